@@ -1,0 +1,97 @@
+import type { ColumnType } from '../columns/column-type.ts';
+import type {
+  CalculatedColumn,
+  Dictionary,
+  KafkaSource,
+  Problem,
+  SqlFunction,
+  TableSettings,
+  Transform,
+  View,
+} from '../schema/types.ts';
+
+export type DefinitionKind =
+  'project' | 'table' | 'transform' | 'view' | 'source' | 'function' | 'dictionary';
+
+export interface Definition<T> {
+  readonly uuid: string;
+  readonly name: string;
+  /** Counts from 1, and moves only when the document changes. */
+  readonly revision: number;
+  readonly createdMs: number;
+  readonly modifiedMs: number;
+  /** As the user gave it. */
+  readonly document: unknown;
+  readonly value: T;
+}
+
+export interface TableColumn {
+  readonly name: string;
+  readonly type: ColumnType;
+  readonly primary: boolean;
+  readonly index: boolean;
+  /** The blank is shown for a null at these depths: 0 is the column, 1 its elements or values. */
+  readonly denullify: readonly number[];
+}
+
+export interface Table extends Definition<TableSettings> {
+  readonly project: Project;
+  /** Every column that any transform of the table has stored, past revisions included. */
+  readonly columns: readonly TableColumn[];
+  /** The table's own, and those of its current transforms. */
+  readonly calculatedColumns: readonly CalculatedColumn[];
+  readonly transforms: readonly Definition<Transform>[];
+  readonly views: readonly Definition<View>[];
+  readonly sources: readonly Definition<KafkaSource>[];
+}
+
+export interface Project extends Definition<undefined> {
+  readonly tables: readonly Table[];
+  readonly functions: readonly Definition<SqlFunction>[];
+  readonly dictionaries: readonly Definition<Dictionary>[];
+}
+
+/** Every definition at one moment. Immutable. */
+export interface Snapshot {
+  /** Moves with every change, so polling it is how a process learns of one. */
+  readonly version: number;
+  readonly orgUuid: string;
+  readonly projects: readonly Project[];
+}
+
+/** Names a definition. `table` is given for a transform, a view and a source. */
+export interface DefinitionPath {
+  readonly kind: DefinitionKind;
+  readonly project: string;
+  readonly table?: string;
+  /** For a project, the same as `project`. */
+  readonly name: string;
+}
+
+export type Change =
+  | {
+      /** `create` fails with `conflict` when the name is taken; `put` creates or replaces. */
+      readonly action: 'create' | 'put';
+      readonly path: DefinitionPath;
+      readonly document: unknown;
+      /** Where the document came from, for messages. */
+      readonly file?: string;
+    }
+  | { readonly action: 'rename'; readonly path: DefinitionPath; readonly name: string }
+  | { readonly action: 'delete'; readonly path: DefinitionPath };
+
+export interface Applied {
+  readonly snapshot: Snapshot;
+  /** One for each change, in order. */
+  readonly outcomes: readonly ('created' | 'updated' | 'unchanged' | 'deleted')[];
+  readonly warnings: readonly Problem[];
+}
+
+export interface Definitions {
+  /** One small query when nothing has changed, and then the same object as before. */
+  snapshot(): Promise<Snapshot>;
+  /** Makes all of the changes or none. Fails with a `DocumentError` that lists every problem. */
+  apply(changes: readonly Change[]): Promise<Applied>;
+  /** Adds the columns of a self-described transform to a table. A clash is a `DocumentError`. */
+  addColumns(tableUuid: string, transform: Transform): Promise<void>;
+}

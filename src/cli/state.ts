@@ -1,0 +1,28 @@
+import type { Catalog } from '../catalog/catalog.ts';
+import { openCatalog } from '../catalog/open.ts';
+import { openStorage } from '../storage/open.ts';
+import type { Storage } from '../storage/storage.ts';
+import { createTelemetry, type Telemetry } from '../telemetry/telemetry.ts';
+import { catalogLocation, storageLocation, type StateSettings } from './settings.ts';
+
+export interface State {
+  readonly catalog: Catalog;
+  readonly storage: Storage;
+  readonly telemetry: Telemetry;
+}
+
+/** Opens the catalog and the storage for as long as `work` runs. */
+export async function withState<T>(
+  settings: StateSettings,
+  work: (state: State) => Promise<T>,
+): Promise<T> {
+  const telemetry = createTelemetry(settings.logLevel);
+  const storage = await openStorage(storageLocation(settings));
+  const catalog = await openCatalog(catalogLocation(settings));
+  try {
+    return await work({ catalog, storage, telemetry });
+  } finally {
+    await catalog.close();
+    storage.close();
+  }
+}

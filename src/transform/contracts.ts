@@ -1,0 +1,95 @@
+// How the parts of a transformer meet: a reader finds records and hands their fields to a row
+// writer; stages then work on whole columns.
+import type { Batch } from '../columns/batch.ts';
+import type { Bytes } from '../columns/bytes.ts';
+import type { Fault } from './fault.ts';
+import type { Reject, RejectCode } from './input.ts';
+import type { Value } from './value.ts';
+
+/** Takes one value of the current row. A null needs no call. */
+export interface Sink {
+  /** Text that is valid UTF-8 and already unescaped. */
+  text(source: Bytes, start: number, end: number): void;
+  /** A safe integer. */
+  integer(value: number): void;
+  /** A number in JSON's syntax. */
+  numeral(source: Bytes, start: number, end: number): void;
+  value(value: Value): void;
+}
+
+/** A place in a record, and what the transform wants from it. */
+export interface Place {
+  /** Takes the whole value found here; undefined when nothing does. */
+  readonly sink: Sink | undefined;
+  /** True when something inside an object, or inside an array, found here may be wanted. */
+  readonly opensObjects: boolean;
+  readonly opensArrays: boolean;
+  member(key: string): Place;
+  element(index: number): Place;
+  /** Hands over a decoded value: to the sink, and to the places inside. */
+  put(value: Value): void;
+}
+
+/** Turns records into rows: `begin`, the fields, then `end` or `cancel`. */
+export interface Rows {
+  /** The top of a record whose fields have names. */
+  readonly root: Place;
+  /** For CSV and positional rows, by index. A gap is a field that nothing reads. */
+  readonly positions: readonly (Sink | undefined)[];
+  begin(): void;
+  /**
+   * Completes the row, or rejects it if a field was refused. The span is the record as a reject
+   * would keep it, and its bytes must not change until the transformer's call has ended.
+   */
+  end(source: Bytes, start: number, end: number, line: number, form: Reject['form']): void;
+  /** Forgets the row that was begun. */
+  cancel(): void;
+  /** A whole row from a decoded record: an object, or an array of positional values. */
+  add(record: Value, line: number): void;
+  /** Rejects input for which no row is open. */
+  reject(data: Buffer, line: number, form: Reject['form'], code: RejectCode, reason: string): void;
+}
+
+/** Finds the records in UTF-8 text, which it has yet to check for invalid bytes. */
+export interface TextReader {
+  /** A new message or file starts. */
+  open(excerpt: boolean): void;
+  /**
+   * Reads whole records, and returns where it stopped. Unless `last`, a record that the span cuts
+   * short is left unread, and comes again with more bytes after it.
+   */
+  read(source: Bytes, start: number, end: number, last: boolean): number;
+}
+
+/** Converts values for one column, with its null values and limits, and stores them by row. */
+export interface Cell {
+  text(row: number, source: Bytes, start: number, end: number): Fault;
+  integer(row: number, value: number): Fault;
+  numeral(row: number, source: Bytes, start: number, end: number): Fault;
+  value(row: number, value: Value): Fault;
+}
+
+/** The rows that one piece of input has just added, as a stage sees them. */
+export interface StageRows {
+  /** Has every column of the transform, in order. Times are not yet cut to their resolution. */
+  readonly batch: Batch;
+  /** The rows from here to the end of the batch, less the dropped ones. */
+  readonly first: number;
+  /**
+   * Replaces a value as if it had come from the input: conversion, default, limits and
+   * `catch_rejects` apply. False when that rejected the row.
+   */
+  store(row: number, column: number, value: Value): boolean;
+  /** Drops the row, and keeps its record as a reject. */
+  reject(row: number, code: RejectCode, reason: string): void;
+  /** Drops the row on purpose, and counts it. */
+  filter(row: number): void;
+  /** Adds a row of nulls that comes from the same record as `row`, and returns its index. */
+  addRow(row: number): number;
+}
+
+/** Scripts, or SQL. One serves every transformer of a plan, so calls may overlap. */
+export interface Stage {
+  run(rows: StageRows): Promise<void>;
+  close(): Promise<void>;
+}

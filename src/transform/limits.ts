@@ -1,0 +1,9 @@
+// Far above real use. Past one, input is refused at once, in bounded memory.
+const MIB = 1024 * 1024;
+
+/** One record: a JSON row or a CSV line. */
+export const MAX_RECORD_BYTES = 32 * MIB;
+/** One Kafka message or HTTP body, after decompression. Files stream, and have no such limit. */
+export const MAX_EXPANDED_BYTES = 256 * MIB;
+/** Objects and arrays inside each other. */
+export const MAX_NESTING = 256;
