@@ -10,7 +10,7 @@ process.on('exit', () => {
 });
 
 /** Starts the real command. `stdout` and `stderr` grow as it runs; `exited` gives the outcome. */
-export function startPenstock(args, { env = {}, input = '', cwd = undefined } = {}) {
+export function startPenstock(args, { env = {}, input = '', cwd } = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !/^(PENSTOCK|AWS)_/.test(name));
   const child = spawn(process.execPath, [BIN, ...args], {
     cwd,
