@@ -1,0 +1,100 @@
+// The embedded ClickHouse, for SQL that we wrote. Users' SQL runs in a `Sandbox`.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { Session as Connection } from 'chdb';
+import { PenstockError, messageOf } from '../errors.ts';
+import { quoteString } from './sql-text.ts';
+
+export type Settings = Readonly<Record<string, string | number>>;
+
+const BASE_SETTINGS: Settings = {
+  session_timezone: 'UTC',
+  // The default maps files into memory, where a failing disk is a signal and not an error.
+  storage_file_read_method: 'pread',
+  // A list of files is part of the text of a query.
+  max_query_size: 1 << 30,
+};
+
+/** chdb allows one data folder for each process. */
+let folder: string | undefined;
+
+/** Has the engine keep its scratch files in a folder that the caller will remove. */
+export function useEngineFolder(path: string): void {
+  folder = path;
+}
+
+/** One connection, with its own settings and temporary tables. Its queries run in turn. */
+export class Session {
+  readonly #connection: Connection;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  /** Runs off the event loop. Fails with `query_failed`. */
+  query(sql: string, format = 'TabSeparated'): Promise<Buffer> {
+    const result = this.#last.then(() => this.#run(sql, format));
+    this.#last = result.catch(() => {});
+    return result;
+  }
+
+  /** 64-bit integers come as strings. */
+  async rows<Row>(sql: string): Promise<Row[]> {
+    return parseRows(await this.query(sql, 'JSONEachRow'));
+  }
+
+  /** Waits for the queries under way: the engine aborts if one loses its connection. */
+  async close(): Promise<void> {
+    await this.#last;
+    this.#connection.close();
+  }
+
+  async #run(sql: string, format: string): Promise<Buffer> {
+    try {
+      const bytes = (await this.#connection.queryAsync(sql, { format })).bytes();
+      return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+    } catch (error) {
+      // No cause is kept, since the engine may quote SQL that holds credentials.
+      throw new PenstockError('query_failed', tidyMessage(messageOf(error)));
+    }
+  }
+}
+
+/** The first call loads the engine. It stops with the last session, so keep one while busy. */
+export async function openSession(settings: Settings = {}): Promise<Session> {
+  const { default: chdb } = await import('chdb');
+  const fresh = folder === undefined;
+  const path = (folder ??= mkdtempSync(join(tmpdir(), 'penstock-engine-')));
+  const session = new Session(new chdb.Session(path));
+  // Registered after chdb's own exit hook, which closes the connections.
+  if (fresh) process.on('exit', () => rmSync(path, { recursive: true, force: true }));
+  try {
+    const all = { ...BASE_SETTINGS, output_format_json_quote_64bit_integers: 1, ...settings };
+    await session.query(`SET ${formatSettings(all)}`);
+  } catch (error) {
+    await session.close();
+    throw error;
+  }
+  return session;
+}
+
+export function formatSettings(settings: Settings): string {
+  return Object.entries(settings)
+    .map(([name, value]) => `${name} = ${typeof value === 'string' ? quoteString(value) : value}`)
+    .join(', ');
+}
+
+export function parseRows<Row>(jsonLines: Buffer): Row[] {
+  const lines = jsonLines.toString().split('\n').slice(0, -1);
+  return lines.map((line) => JSON.parse(line) as Row);
+}
+
+/** Leaves the cause and the name of the error, such as `(UNKNOWN_IDENTIFIER)`. */
+function tidyMessage(message: string): string {
+  return message
+    .replace(/Code: \d+\. DB::\w*Exception: /g, '')
+    .replace(/ \(version [^)]*\)+/g, '')
+    .trim();
+}
