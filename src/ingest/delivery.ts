@@ -1,0 +1,104 @@
+import type { Definition, Table } from '../catalog/definitions.ts';
+import type { Transform } from '../schema/types.ts';
+import type { InputContext, Messages, SchemaLookup } from '../transform/input.ts';
+import { Instant, type Value } from '../transform/value.ts';
+
+/** The transform of self-described input. */
+export interface InlineTransform {
+  /** Equal for equal documents, such as a hash of the text. */
+  readonly key: string;
+  readonly value: Transform;
+}
+
+export type IngestTransform = Definition<Transform> | InlineTransform;
+
+/**
+ * `method` is the `intake_method` auto value. Kafka's messages give the rest of their position
+ * through `Messages.autoValue`: `kafka_offset`, `kafka_timestamp`, `kafka_key`, `kafka_headers`.
+ */
+export type Origin =
+  | {
+      readonly method: 'kafka';
+      readonly sourceUuid: string;
+      readonly topic: string;
+      readonly partition: number;
+    }
+  | { readonly method: 'stream' }
+  /** Standard input has no name. */
+  | { readonly method: 'batch'; readonly filename: string | null };
+
+/** Where input came from, and how it is to be read. */
+export interface Delivery {
+  /** As the catalog has it now. */
+  readonly table: Table;
+  readonly transform: IngestTransform;
+  readonly origin: Origin;
+  readonly variables?: Readonly<Record<string, string>>;
+  readonly schemas?: SchemaLookup;
+  /** Now, unless given. */
+  readonly receivedMs?: number;
+  /** The input is uncompressed UTF-8 text, whatever the transform says. */
+  readonly plain?: boolean;
+  /** Each message is one record, which was found on that line of a larger input. */
+  readonly excerpts?: { readonly form: 'record' | 'decoded'; readonly lines: readonly number[] };
+}
+
+export interface Input extends Delivery {
+  readonly messages: Messages;
+}
+
+const FILENAME_SEGMENTS = 13;
+
+export function tableName(table: Table): string {
+  return `${table.project.name}.${table.name}`;
+}
+
+export function contextOf(delivery: Delivery, pool: string, nowMs: number): InputContext {
+  const { table, transform, origin, excerpts, receivedMs = nowMs } = delivery;
+  return {
+    autoValues: {
+      ...definitionValues('project', table.project),
+      ...definitionValues('table', table),
+      ...('uuid' in transform ? definitionValues('transform', transform) : {}),
+      ...timeValues('current_time', nowMs),
+      ...timeValues('receive_time', receivedMs),
+      ...originValues(origin),
+      transform_type: transform.value.format.type,
+      intake_method: origin.method,
+      index_pool: pool,
+      intake_pool: pool,
+    },
+    variables: delivery.variables ?? {},
+    receivedMs,
+    earliestMs: nowMs - table.value.maxAgeMs,
+    latestMs: nowMs + table.value.maxFutureMs,
+    schemas: delivery.schemas,
+    plain: delivery.plain === true || excerpts !== undefined,
+    excerpt: excerpts !== undefined,
+  };
+}
+
+function definitionValues(kind: string, definition: Definition<unknown>): Record<string, Value> {
+  const { name, uuid, revision } = definition;
+  return { [`${kind}_name`]: name, [`${kind}_uuid`]: uuid, [`${kind}_revision`]: revision };
+}
+
+/** An integer column gets seconds from the first, and milliseconds from the second. */
+function timeValues(name: string, ms: number): Record<string, Value> {
+  return {
+    [name]: new Instant(ms, BigInt(Math.floor(ms / 1000))),
+    [`${name}_ms`]: new Instant(ms),
+  };
+}
+
+function originValues(origin: Origin): Record<string, Value> {
+  if (origin.method === 'kafka') {
+    return { kafka_topic: origin.topic, kafka_partition: origin.partition };
+  }
+  if (origin.method === 'stream' || origin.filename === null) return {};
+  const values: Record<string, Value> = { input_filename: origin.filename };
+  // The first segment of a URL is its scheme, without the colon.
+  const segments = origin.filename.replace(/^(\w+):\/\//, '$1//').split('/', FILENAME_SEGMENTS);
+  segments.forEach((segment, index) => (values[`input_filename_segment_${index}`] = segment));
+  return values;
+}
