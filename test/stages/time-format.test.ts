@@ -153,10 +153,13 @@ test('the RFC 3339 fast path agrees with the general parser on damaged text', ()
     fc.constantFrom('', '.5', '.250', '.123456'),
     fc.constantFrom('', 'Z', '+05:30', '-11:00'),
   );
-  const damage = fc.tuple(fc.nat(45), fc.constantFrom('', ...'0369-+:.,TZ x'));
+  const damage = fc.tuple(fc.nat(45), fc.constantFrom('', ...'0369-+:.,TZ x'.split('')));
   fc.assert(
     fc.property(fc.constantFrom(...tails), valid, damage, (tail, parts, [at, character]) => {
-      const text = [...parts.join('')].map((old, index) => (index === at ? character : old));
+      const text = parts
+        .join('')
+        .split('')
+        .map((old, index) => (index === at ? character : old));
       const layout = `2006-01-02T15:04:05${tail}`;
       const outcome = (result) => (/^\d{4}-/.test(result) ? result : 'refused');
       // The leading mark keeps the second layout off the fast path.

@@ -25,8 +25,8 @@ export interface Grammar {
   readonly name: string;
   readonly parts: readonly Part[];
   readonly shortcut?: Shortcut;
-  /** Says whether the bytes that no part read may be ignored. By default none may. */
-  readonly ignores?: (bytes: Buffer, at: number, end: number) => boolean;
+  /** Once this many bytes are read, text that is left over is ignored. By default it never is. */
+  readonly enoughBytes?: number;
 }
 
 function place(bytes: Buffer, at: number, end: number): string {
@@ -35,7 +35,7 @@ function place(bytes: Buffer, at: number, end: number): string {
 }
 
 export function createParser(grammar: Grammar, zone: Zone): TimeParser {
-  const { name, parts, shortcut, ignores } = grammar;
+  const { name, parts, shortcut, enoughBytes = Infinity } = grammar;
   const steps = parts.map((part) => part.step);
   const time = new Reading();
   return ({ buffer }, start, end) => {
@@ -50,7 +50,7 @@ export function createParser(grammar: Grammar, zone: Zone): TimeParser {
       }
       at = next;
     }
-    if (at < end && ignores?.(buffer, at, end) !== true) {
+    if (at < end && at - start < enoughBytes) {
       return `does not match ${name}: ${place(buffer, at, end)} is left over`;
     }
     return instantOf(time, zone);
