@@ -68,7 +68,7 @@ export interface DefinitionPath {
   readonly name: string;
 }
 
-export type Change =
+type Action =
   | {
       /** `create` fails with `conflict` when the name is taken; `put` creates or replaces. */
       readonly action: 'create' | 'put';
@@ -80,18 +80,32 @@ export type Change =
   | { readonly action: 'rename'; readonly path: DefinitionPath; readonly name: string }
   | { readonly action: 'delete'; readonly path: DefinitionPath };
 
+export type Change = Action & {
+  /** Fails with `conflict` unless the definition at the path is still this one. */
+  readonly expected?: { readonly uuid: string; readonly revision: number };
+};
+
+export type ChangeOutcome = 'created' | 'updated' | 'unchanged' | 'deleted';
+
 export interface Applied {
   readonly snapshot: Snapshot;
   /** One for each change, in order. */
-  readonly outcomes: readonly ('created' | 'updated' | 'unchanged' | 'deleted')[];
+  readonly outcomes: readonly ChangeOutcome[];
   readonly warnings: readonly Problem[];
+}
+
+export interface ApplyOptions {
+  /** Further checks of the definitions as they would be. May be called more than once. */
+  readonly check?: (next: Snapshot, previous: Snapshot) => Promise<readonly Problem[]>;
+  /** Makes every check and gives the outcomes, but stores nothing. */
+  readonly dryRun?: boolean;
 }
 
 export interface Definitions {
   /** One small query when nothing has changed, and then the same object as before. */
   snapshot(): Promise<Snapshot>;
   /** Makes all of the changes or none. Fails with a `DocumentError` that lists every problem. */
-  apply(changes: readonly Change[]): Promise<Applied>;
+  apply(changes: readonly Change[], options?: ApplyOptions): Promise<Applied>;
   /** Adds the columns of a self-described transform to a table. A clash is a `DocumentError`. */
   addColumns(tableUuid: string, transform: Transform): Promise<void>;
 }

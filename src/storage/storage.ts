@@ -4,6 +4,12 @@ export interface StoredObject {
   readonly modifiedMs: number;
 }
 
+/** `end` is exclusive, and may lie past the end of the file. */
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}
+
 /** How ClickHouse reaches the files: a path under the root is `${root}/${path}`. */
 export type StorageAccess =
   | { readonly kind: 'local'; readonly root: string }
@@ -28,10 +34,13 @@ export interface Storage {
     chunks: readonly Uint8Array[] | AsyncIterable<Uint8Array>,
     signal?: AbortSignal,
   ): Promise<void>;
-  read(path: string, range?: { readonly start: number; readonly end: number }): Promise<Buffer>;
+  read(path: string, range?: ByteRange): Promise<Buffer>;
+  /** Every file below a folder, which is named with or without a final `/`. In no set order. */
   list(prefix: string): AsyncIterable<StoredObject>;
   /** Succeeds when the file is already gone. */
   remove(path: string): Promise<void>;
+  /** Frees what is left of writes that began before `beforeMs` and never ended, and counts them. */
+  removeUnfinished(beforeMs: number): Promise<number>;
   /** The name that other programs know the file by: an absolute path, or an `s3://` URL. */
   locate(path: string): string;
   /** Credentials expire, so ask again for each query. */
