@@ -1,0 +1,215 @@
+import { isUtf8 } from 'node:buffer';
+import type { Bytes } from '../../columns/bytes.ts';
+import type { CsvFormat, Transform } from '../../schema/types.ts';
+import type { Rows, TextReader } from '../contracts.ts';
+import type { RejectCode } from '../input.ts';
+import { MAX_RECORD_BYTES } from '../limits.ts';
+import { Causes } from './causes.ts';
+import { Layout } from './layout.ts';
+import { type Found, Records } from './records.ts';
+import { CsvScanner } from './scanner.ts';
+import { type Sample, type Width, Widths } from './width.ts';
+
+/** The first records of an input settle its width, and are where a header is looked for. */
+const SAMPLE_RECORDS = 32;
+const SAMPLE_BYTES = 1024 * 1024;
+const HEADER_RECORDS = 3;
+/** Fields kept beyond those that are read, to show in messages. */
+const SPARE_FIELDS = 8;
+const COMMA = 0x2c;
+
+/** Reads CSV in place: fields reach their columns as spans, with no string or object for each. */
+export class CsvReader implements TextReader {
+  readonly #format: CsvFormat;
+  readonly #rows: Rows;
+  readonly #layout: Layout;
+  readonly #scanner: CsvScanner;
+  readonly #records: Records;
+  readonly #widths: Widths;
+  readonly #causes: Causes;
+
+  #excerpt = false;
+  #line = 1;
+  #headLeft = 0;
+  /** A blank line, a comment or `sep=` was counted as head, which the user may not have meant. */
+  #headInDoubt = false;
+  #headerFields = 0;
+  #headerChecks = 0;
+  #width: Width | undefined;
+  /** A record that is cut short is scanned again only once it has doubled, to keep cost linear. */
+  #wantedBytes = 0;
+
+  constructor(transform: Transform, rows: Rows) {
+    if (transform.format.type !== 'csv') throw new TypeError('the transform is not for CSV');
+    this.#format = transform.format;
+    this.#rows = rows;
+    this.#layout = new Layout(transform);
+    const kept = Math.max(this.#layout.width, rows.positions.length) + SPARE_FIELDS;
+    this.#scanner = new CsvScanner(this.#format, kept);
+    this.#records = new Records(this.#format, this.#scanner);
+    this.#widths = new Widths(this.#layout);
+    this.#causes = new Causes(this.#format, this.#layout);
+  }
+
+  open(excerpt: boolean): void {
+    this.#excerpt = excerpt;
+    this.#line = 1;
+    this.#headLeft = excerpt ? 0 : this.#format.skipHead;
+    this.#headInDoubt = false;
+    this.#headerFields = this.#wantedBytes = this.#records.singleLines = 0;
+    this.#headerChecks = HEADER_RECORDS;
+    this.#width = undefined;
+    this.#scanner.delimiter = this.#format.delimiter;
+  }
+
+  read(source: Bytes, start: number, end: number, last: boolean): number {
+    if (!last && end - start < this.#wantedBytes) return start;
+    const records = this.#records;
+    let at = start;
+    while (at < end) {
+      const found = records.find(source, at, end, last, this.#width?.fields ?? 0);
+      if (found === 'incomplete') break;
+      if (this.#width === undefined && this.#skipsAsHead(source, found)) {
+        // Nothing to store.
+      } else if (found === 'whole' && !this.#settleWidth(source, end, last)) {
+        break;
+      } else if (found !== 'nothing') {
+        this.#take(source, found);
+      }
+      this.#line += 1 + this.#scanner.breaks;
+      at = records.next;
+    }
+    this.#wantedBytes = Math.min(2 * (end - at), MAX_RECORD_BYTES);
+    return at;
+  }
+
+  #skipsAsHead(source: Bytes, found: Found): boolean {
+    const scanner = this.#scanner;
+    const isMarker = this.#line === 1 && this.#followSepLine(source.buffer);
+    if (this.#headLeft > 0) {
+      this.#headLeft--;
+      this.#headInDoubt ||= isMarker || found === 'nothing';
+    } else if (this.#headInDoubt && found === 'whole') {
+      this.#headInDoubt = false;
+      if (!this.#isHeader(source.buffer)) return false;
+    } else {
+      return isMarker;
+    }
+    const isWideEnough = scanner.count >= Math.max(2, this.#layout.leastWidth);
+    if (found === 'whole' && !isMarker && isWideEnough) this.#headerFields = scanner.count;
+    return true;
+  }
+
+  /** Excel's way for a file to name its own delimiter. */
+  #followSepLine(buffer: Buffer): boolean {
+    const { start, stop } = this.#records;
+    if (stop - start !== 5 && stop - start !== 7) return false;
+    const match = /^("?)sep=([^\w"\x80-\xff])\1$/i.exec(buffer.toString('latin1', start, stop));
+    if (match) this.#scanner.delimiter = match[2]!.charCodeAt(0);
+    return match !== null;
+  }
+
+  /** Called at a sound record, which it leaves scanned. False when more input is needed first. */
+  #settleWidth(source: Bytes, end: number, last: boolean): boolean {
+    if (this.#width !== undefined) return true;
+    const { count } = this.#scanner;
+    if (this.#excerpt) {
+      this.#width = this.#widths.ofExcerpt(count);
+    } else if (last && this.#records.next === end && this.#headerFields === 0) {
+      this.#width = this.#widths.ofOne(count, () => this.#hasSplitDecimal(source.buffer));
+    } else {
+      const samples = this.#sample(source, end, last);
+      this.#width = samples && this.#widths.ofMany(samples, this.#headerFields);
+    }
+    return this.#width !== undefined;
+  }
+
+  #sample(source: Bytes, end: number, last: boolean): Sample[] | undefined {
+    const scanner = this.#scanner;
+    const { start, stop } = this.#records;
+    const ahead = new Records(this.#format, scanner);
+    const samples: Sample[] = [];
+    let at = start;
+    const isEnough = (): boolean => samples.length === SAMPLE_RECORDS || at - start > SAMPLE_BYTES;
+    for (; at < end && !isEnough(); at = ahead.next) {
+      const found = ahead.find(source, at, end, last, 0);
+      if (found === 'incomplete') break;
+      if (found !== 'whole') continue;
+      samples.push({
+        fields: scanner.count,
+        endsWithDelimiter: source.buffer[ahead.stop - 1] === scanner.delimiter,
+        hasSplitDecimal: this.#hasSplitDecimal(source.buffer),
+      });
+    }
+    scanner.scan(source, start, stop, true);
+    return last || isEnough() || end - start > MAX_RECORD_BYTES ? samples : undefined;
+  }
+
+  #hasSplitDecimal(buffer: Buffer): boolean {
+    const scanner = this.#scanner;
+    const surplus = scanner.count - this.#layout.width;
+    if (surplus <= 0 || scanner.delimiter !== COMMA) return false;
+    return this.#layout.splitDecimal(scanner.texts(buffer), surplus) !== undefined;
+  }
+
+  #isHeader(buffer: Buffer): boolean {
+    const scanner = this.#scanner;
+    const index = this.#layout.primary?.index ?? 0;
+    // A time has digits, so this spares nearly every record the strings that a closer look needs.
+    for (let at = scanner.spans[3 * index]!; at < scanner.spans[3 * index + 1]!; at++) {
+      if (buffer[at]! >= 0x30 && buffer[at]! <= 0x39) return false;
+    }
+    return this.#layout.looksLikeHeader(scanner.texts(buffer));
+  }
+
+  #take(source: Bytes, found: Found): void {
+    const scanner = this.#scanner;
+    const causes = this.#causes;
+    const { start, stop } = this.#records;
+    const { buffer } = source;
+    if (stop - start > MAX_RECORD_BYTES) {
+      this.#reject(
+        buffer,
+        'too_large',
+        `the record is over the limit of ${MAX_RECORD_BYTES} bytes`,
+      );
+    } else if (scanner.mayHaveHighBytes && !isUtf8(buffer.subarray(start, stop))) {
+      this.#reject(buffer, 'encoding', causes.invalidUtf8(buffer.subarray(start, stop)));
+    } else if (found === 'unclosed_quote') {
+      this.#reject(buffer, 'syntax', causes.unclosedQuote(scanner.count - 1));
+    } else if (found === 'text_after_quote') {
+      this.#reject(buffer, 'syntax', causes.textAfterQuote(source, start, stop, scanner));
+    } else if (scanner.count !== this.#width!.fields) {
+      this.#reject(buffer, 'syntax', causes.wrongWidth(source, start, scanner, this.#width!));
+    } else if (this.#headerChecks > 0 && this.#headerChecks-- && this.#isHeader(buffer)) {
+      const fields = scanner.texts(buffer);
+      this.#reject(buffer, 'syntax', causes.header(fields, this.#line, scanner.delimiter));
+    } else {
+      this.#store(source);
+    }
+  }
+
+  #store(source: Bytes): void {
+    const scanner = this.#scanner;
+    const { spans } = scanner;
+    const { positions } = this.#rows;
+    const count = Math.min(scanner.count, positions.length);
+    this.#rows.begin();
+    for (let index = 0, slot = 0; index < count; index++, slot += 3) {
+      const sink = positions[index];
+      if (sink === undefined) continue;
+      if (spans[slot + 2] === 0) {
+        sink.text(source, spans[slot]!, spans[slot + 1]!);
+      } else {
+        const length = scanner.unescape(source.buffer, spans[slot]!, spans[slot + 1]!);
+        sink.text(scanner.unescaped, 0, length);
+      }
+    }
+    this.#rows.end(source, this.#records.start, this.#records.stop, this.#line, 'record');
+  }
+
+  #reject(buffer: Buffer, code: RejectCode, reason: string): void {
+    const { start, stop } = this.#records;
+    this.#rows.reject(buffer.subarray(start, stop), this.#line, 'record', code, reason);
+  }
+}
