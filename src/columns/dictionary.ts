@@ -4,7 +4,8 @@ import { Bytes, copyBytes, grown, hashBytes, sameBytes } from './bytes.ts';
 const JUDGED_FROM_ENTRIES = 8192;
 const MAX_SHARED_ENTRIES = 1 << 18;
 // Bounds the cost of values that collide, by chance or by design.
-const MAX_PROBES = 16;
+const MAX_PROBES = 64;
+const NO_SLOT = -1;
 
 /**
  * The byte strings of one column, numbered from 1 and laid end to end. A repeated value usually
@@ -31,21 +32,34 @@ export class Dictionary {
   add(source: Bytes, start: number, end: number): number {
     if (!this.sharing) return this.#append(source, start, end);
     this.#lookups++;
-    const slots = this.#slots;
-    const mask = slots.length - 1;
     const hash = hashBytes(source.view, start, end);
-    for (let probe = 0, slot = (hash << 1) & mask; probe < MAX_PROBES; probe++) {
-      const id = slots[slot + 1]!;
-      if (id === 0) return this.#insert(slot, hash, this.#append(source, start, end));
-      if (slots[slot] === hash && this.#holds(id, source, start, end)) return id;
-      slot = (slot + 2) & mask;
-    }
-    return this.#append(source, start, end);
+    const slot = this.#probe(hash, source, start, end);
+    if (slot === NO_SLOT) return this.#append(source, start, end);
+    return this.#slots[slot + 1] || this.#insert(slot, hash, this.#append(source, start, end));
+  }
+
+  /** The id that `add` would reuse for these bytes, or 0. */
+  find(source: Bytes, start: number, end: number): number {
+    if (!this.sharing) return 0;
+    const slot = this.#probe(hashBytes(source.view, start, end), source, start, end);
+    return slot === NO_SLOT ? 0 : this.#slots[slot + 1]!;
   }
 
   /** A view into the heap, not a copy. */
   entry(id: number): Buffer {
     return this.heap.buffer.subarray(this.ends[id - 1], this.ends[id]);
+  }
+
+  /** The slot that has these bytes, or the free one where they belong. */
+  #probe(hash: number, source: Bytes, start: number, end: number): number {
+    const slots = this.#slots;
+    const mask = slots.length - 1;
+    for (let probe = 0, slot = (hash << 1) & mask; probe < MAX_PROBES; probe++) {
+      const id = slots[slot + 1]!;
+      if (id === 0 || (slots[slot] === hash && this.#holds(id, source, start, end))) return slot;
+      slot = (slot + 2) & mask;
+    }
+    return NO_SLOT;
   }
 
   #holds(id: number, source: Bytes, start: number, end: number): boolean {

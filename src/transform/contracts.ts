@@ -37,6 +37,8 @@ export interface Rows {
   /** For CSV and positional rows, by index. A gap is a field that nothing reads. */
   readonly positions: readonly (Sink | undefined)[];
   begin(): void;
+  /** Gives the open row a whole decoded record: an object, or an array of positional values. */
+  put(record: Value): void;
   /**
    * Completes the row, or rejects it if a field was refused. The span is the record as a reject
    * would keep it, and its bytes must not change until the transformer's call has ended.

@@ -7,3 +7,5 @@ export const MAX_RECORD_BYTES = 32 * MIB;
 export const MAX_EXPANDED_BYTES = 256 * MIB;
 /** Objects and arrays inside each other. */
 export const MAX_NESTING = 256;
+/** The rows and rejects that one message turns into. Tiny records can take far more than text. */
+export const MAX_YIELD_BYTES = 512 * MIB;

@@ -32,3 +32,12 @@ export type Value =
   | Uint8Array
   | Value[]
   | Map<string, Value>;
+
+/** A part of a document, such as a default. Its long numbers are held as raw JSON. */
+export function valueOf(json: unknown): Value {
+  if (json === undefined || json === null) return null;
+  if (typeof json !== 'object') return json as boolean | number | bigint | string;
+  if (Array.isArray(json)) return json.map(valueOf);
+  if (Object.isFrozen(json) && 'rawJSON' in json) return new Decimal(json.rawJSON as string);
+  return new Map(Object.entries(json).map(([key, member]) => [key, valueOf(member)]));
+}

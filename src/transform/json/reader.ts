@@ -1,0 +1,183 @@
+import type { Bytes } from '../../columns/bytes.ts';
+import type { Envelope } from '../../schema/types.ts';
+import type { Rows, TextReader } from '../contracts.ts';
+import { unwrap } from '../envelopes/unwrap.ts';
+import { BadInput } from '../fault.ts';
+import { MAX_RECORD_BYTES } from '../limits.ts';
+import * as ascii from './ascii.ts';
+import { FAILED, Lexer } from './lexer.ts';
+import { buildValue } from './parse.ts';
+import { resumePoint } from './recovery.ts';
+import { RecordScanner } from './scanner.ts';
+import { syntaxFault, type SyntaxFault } from './syntax-error.ts';
+
+/** What is needed to go on has not arrived yet. */
+const INCOMPLETE = -2;
+
+/** Where the reader stands. After damage in a list, its commas and its end are let pass. */
+type Position = 'top' | 'after_record' | 'before_record' | 'damaged_list';
+
+/** Finds records in one object, an array of them, JSON lines, or any run of those. */
+export class JsonReader implements TextReader {
+  readonly #lexer = new Lexer();
+  readonly #rows: Rows;
+  readonly #scanner: RecordScanner;
+  readonly #envelopes: readonly Envelope[];
+  #position: Position = 'top';
+  #excerpt = false;
+  #last = false;
+  /** Where the blanks before the current record start. */
+  #gap = 0;
+
+  constructor(rows: Rows, envelopes: readonly Envelope[]) {
+    this.#rows = rows;
+    this.#scanner = new RecordScanner(this.#lexer, rows.root);
+    this.#envelopes = envelopes;
+  }
+
+  open(excerpt: boolean): void {
+    this.#position = 'top';
+    this.#excerpt = excerpt;
+    this.#lexer.newlines = 0;
+  }
+
+  read(source: Bytes, start: number, end: number, last: boolean): number {
+    const lexer = this.#lexer;
+    lexer.reset(source, end);
+    this.#last = last;
+    for (let at = start; at < end;) {
+      const { newlines } = lexer;
+      this.#gap = at;
+      const token = lexer.skipSpace(at);
+      if (token === end) break;
+      const next = this.#step(token);
+      if (next === INCOMPLETE) {
+        lexer.newlines = newlines;
+        return at;
+      }
+      at = next;
+    }
+    if (last && (this.#position === 'after_record' || this.#position === 'before_record')) {
+      const reason = 'the JSON is cut off: the array of records has no closing ]';
+      this.#rows.reject(Buffer.alloc(0), lexer.newlines + 1, 'record', 'syntax', reason);
+    }
+    return end;
+  }
+
+  #step(at: number): number {
+    const byte = this.#lexer.byteAt(at);
+    const position = this.#position;
+    if (position !== 'top') {
+      if (byte === ascii.CLOSE_BRACKET) return this.#moveTo('top', at + 1);
+      if (byte === ascii.COMMA) {
+        return this.#moveTo(position === 'damaged_list' ? position : 'before_record', at + 1);
+      }
+      if (position === 'before_record') return this.#listedRecord(at);
+    }
+    // Between the records of a list only commas are checked loosely: no value can be misread.
+    if (byte === ascii.OPEN_BRACKET && !this.#excerpt) return this.#array(at);
+    return this.#record(at);
+  }
+
+  #moveTo(position: Position, at: number): number {
+    this.#position = position;
+    return at;
+  }
+
+  /** An array is a list of records, unless it starts with a scalar: then it is one positional row. */
+  #array(open: number): number {
+    const lexer = this.#lexer;
+    const { newlines } = lexer;
+    const inside = lexer.skipSpace(open + 1);
+    lexer.newlines = newlines;
+    if (inside === lexer.end && !this.#last) return INCOMPLETE;
+    const first = lexer.byteAt(inside);
+    const isList =
+      first === ascii.OPEN_BRACE || first === ascii.OPEN_BRACKET || first === ascii.CLOSE_BRACKET;
+    return isList ? this.#moveTo('before_record', open + 1) : this.#record(open);
+  }
+
+  #listedRecord(start: number): number {
+    const end = this.#record(start);
+    if (end !== INCOMPLETE && this.#position === 'before_record') this.#position = 'after_record';
+    return end;
+  }
+
+  #record(start: number): number {
+    const lexer = this.#lexer;
+    const line = lexer.newlines + 1;
+    if (lexer.byteAt(start) === ascii.OPEN_BRACE && !this.#unwraps()) {
+      this.#rows.begin();
+      const end = this.#scanner.scan(start);
+      if (end !== FAILED && end - start <= MAX_RECORD_BYTES) {
+        this.#rows.end(lexer.source, start, end, line, 'record');
+        return end;
+      }
+      this.#rows.cancel();
+      lexer.newlines = line - 1;
+    }
+    return this.#generalRecord(start, line);
+  }
+
+  #unwraps(): boolean {
+    return this.#envelopes.length > 0 && !this.#excerpt;
+  }
+
+  #generalRecord(start: number, line: number): number {
+    const lexer = this.#lexer;
+    const first = lexer.byteAt(start);
+    const end = lexer.skipValue(start, 0);
+    if (end === FAILED) return this.#damaged(start, line, syntaxFault(lexer, start));
+    if (first !== ascii.OPEN_BRACE && first !== ascii.OPEN_BRACKET) {
+      // Outside a list this is most likely a line of plain text that starts with a number.
+      if (this.#position !== 'before_record') return this.#damaged(start, line, NOT_A_RECORD);
+      if (end === lexer.end && !this.#last) return INCOMPLETE;
+      this.#reject(start, end, line, NOT_A_RECORD);
+    } else if (end - start > MAX_RECORD_BYTES) {
+      this.#reject(start, end, line, TOO_LARGE);
+    } else if (this.#unwraps()) {
+      this.#envelope(start, end, line);
+    } else {
+      this.#rows.begin();
+      this.#rows.put(buildValue(lexer.source, start, end));
+      this.#rows.end(lexer.source, start, end, line, 'record');
+    }
+    return end;
+  }
+
+  #envelope(start: number, end: number, line: number): void {
+    try {
+      const records = unwrap(buildValue(this.#lexer.source, start, end), this.#envelopes);
+      for (const record of records) this.#rows.add(record, line);
+    } catch (error) {
+      if (!(error instanceof BadInput)) throw error;
+      this.#reject(start, end, line, { code: error.rejectCode, reason: error.message });
+    }
+  }
+
+  /** Rejects everything up to where the next record seems to start. */
+  #damaged(start: number, line: number, fault: SyntaxFault): number {
+    const lexer = this.#lexer;
+    const cutOff = fault !== NOT_A_RECORD && lexer.failedAt >= lexer.end;
+    const resume = resumePoint(lexer.buffer.subarray(0, lexer.end), this.#gap, start);
+    if (!this.#last && (cutOff || resume.at === lexer.end)) return INCOMPLETE;
+    this.#reject(start, resume.damageEnd, line, fault);
+    lexer.newlines = line - 1 + resume.newlines;
+    return this.#moveTo(this.#position === 'top' ? 'top' : 'damaged_list', resume.at);
+  }
+
+  #reject(start: number, end: number, line: number, fault: SyntaxFault): void {
+    const data = this.#lexer.buffer.subarray(start, end);
+    this.#rows.reject(data, line, 'record', fault.code, fault.reason);
+  }
+}
+
+const NOT_A_RECORD: SyntaxFault = {
+  code: 'syntax',
+  reason: 'not a JSON record: expected an object, or an array of values in column order',
+};
+
+const TOO_LARGE: SyntaxFault = {
+  code: 'too_large',
+  reason: `the record is over the limit of ${MAX_RECORD_BYTES} bytes`,
+};

@@ -1,0 +1,202 @@
+import { createReadStream } from 'node:fs';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Batch } from '../columns/batch.ts';
+import { Bytes } from '../columns/bytes.ts';
+import { decompress, decompressStream } from './compression/decompress.ts';
+import { looksCompressed } from './compression/sniff.ts';
+import type { TextReader } from './contracts.ts';
+import { CsvReader } from './csv/reader.ts';
+import { BadInput } from './fault.ts';
+import { finishPiece } from './finish.ts';
+import type { InputContext, Messages, Outcome, SchemaLookup } from './input.ts';
+import { JsonReader } from './json/reader.ts';
+import { MAX_EXPANDED_BYTES } from './limits.ts';
+import type { Plan } from './plan.ts';
+import { addDecoded, gather, isParquetFile, parquetRecords } from './records.ts';
+import type { RegistryDecoder } from './registry/decoder.ts';
+import type { Piece } from './rows/piece.ts';
+import { RowWriter } from './rows/writer.ts';
+import { TextWindow } from './text-window.ts';
+import { needsDecoding, toUtf8, toUtf8Stream } from './text/decode.ts';
+
+const MAX_SLICE_BYTES = 2 * 1024 * 1024;
+// Every row takes room in every column, so a wide transform reads in smaller slices.
+const SLICE_BYTES_TIMES_COLUMNS = 64 * 1024 * 1024;
+
+/** Turns input into rows at the end of a batch, and rejects. Calls must not overlap. */
+export class Transformer {
+  readonly #plan: Plan;
+  readonly #rows: RowWriter;
+  readonly #reader: TextReader;
+  /** How much text is read before other work gets a turn. */
+  readonly #sliceBytes: number;
+  #registry: RegistryDecoder | undefined;
+
+  constructor(plan: Plan) {
+    const { transform, fields } = plan;
+    this.#plan = plan;
+    this.#rows = new RowWriter(plan);
+    this.#reader =
+      transform.format.type === 'csv'
+        ? new CsvReader(transform, this.#rows)
+        : new JsonReader(this.#rows, transform.format.envelopes);
+    this.#sliceBytes = Math.min(
+      MAX_SLICE_BYTES,
+      Math.ceil(SLICE_BYTES_TIMES_COLUMNS / fields.length),
+    );
+  }
+
+  get batch(): Batch {
+    return this.#rows.batch;
+  }
+
+  /** Hands the batch over, and starts an empty one. */
+  takeBatch(): Batch {
+    return this.#rows.takeBatch();
+  }
+
+  /** Bad data ends as rejects. A failure is a dependency's, and leaves the batch as it was. */
+  async append(messages: Messages, context: InputContext): Promise<Outcome> {
+    const schemas = context.plain ? undefined : context.schemas;
+    const registry = schemas && (await this.#prepareRegistry(messages, schemas));
+    return this.#piece(context, messages, async (piece) => {
+      const { bytes, starts, ends } = messages;
+      for (let index = 0; index < messages.count; index++) {
+        const start = starts[index]!;
+        const end = ends[index]!;
+        piece.startMessage(index);
+        try {
+          if (start < end && registry) registry.decode(bytes, start, end);
+          else if (start < end && !this.#readInPlace(bytes, start, end, context)) {
+            await this.#readMessage(bytes.buffer.subarray(start, end), piece, context);
+          }
+        } catch (error) {
+          if (!(error instanceof BadInput)) throw error;
+          this.#rows.forgetOpenRow();
+          piece.rejectMessage(bytes.buffer.subarray(start, end), error);
+        }
+        if (piece.messageRecords === 0) piece.emptyMessages++;
+      }
+    });
+  }
+
+  /**
+   * Reads input of any size in pieces, between which the batch may be taken. Input that cannot be
+   * read on, such as damaged gzip, fails with `bad_data`.
+   */
+  async *stream(chunks: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
+    const { format, compression, encoding } = this.#plan.transform;
+    const expanded = context.plain ? chunks : decompressStream(chunks, compression);
+    if (context.plain) yield* this.#streamText(expanded, context);
+    else if (format.type === 'parquet') yield* this.#streamParquet(await gather(expanded), context);
+    else yield* this.#streamText(toUtf8Stream(expanded, encoding), context);
+  }
+
+  async *file(path: string, context: InputContext): AsyncGenerator<Outcome> {
+    const { format, compression } = this.#plan.transform;
+    if (format.type === 'parquet' && compression.length === 0 && (await isParquetFile(path))) {
+      yield* this.#streamParquet(path, context);
+    } else {
+      yield* this.stream(createReadStream(path, { highWaterMark: 1024 * 1024 }), context);
+    }
+  }
+
+  async #piece(
+    context: InputContext,
+    messages: Messages | undefined,
+    read: (piece: Piece) => Promise<void> | void,
+  ): Promise<Outcome> {
+    const piece = this.#rows.startPiece(context, messages);
+    try {
+      await read(piece);
+      return await finishPiece(this.#plan, piece, this.#rows.forStages(), context);
+    } catch (error) {
+      piece.batch.truncate(piece.first);
+      throw error;
+    } finally {
+      this.#rows.endPiece();
+    }
+  }
+
+  /** The usual message: short, plain UTF-8. False when it needs `#readMessage`. */
+  #readInPlace(bytes: Bytes, start: number, end: number, context: InputContext): boolean {
+    const { format, compression, encoding } = this.#plan.transform;
+    const asItIs =
+      context.plain === true ||
+      (format.type !== 'parquet' &&
+        compression.length === 0 &&
+        encoding === undefined &&
+        !looksCompressed(bytes.buffer, start, end) &&
+        !needsDecoding(bytes.buffer, start, end));
+    if (!asItIs || end - start > this.#sliceBytes) return false;
+    this.#reader.open(context.excerpt === true);
+    this.#reader.read(bytes, start, end, true);
+    return true;
+  }
+
+  async #readMessage(message: Buffer, piece: Piece, context: InputContext): Promise<void> {
+    if (context.plain) return this.#readInSlices(new Bytes(message), piece, context);
+    const { format, compression, encoding } = this.#plan.transform;
+    const isPacked = compression.length > 0 || looksCompressed(message, 0, message.length);
+    const content = isPacked ? await decompress(message, compression, MAX_EXPANDED_BYTES) : message;
+    if (format.type !== 'parquet') {
+      return this.#readInSlices(new Bytes(toUtf8(content, encoding)), piece, context);
+    }
+    for await (const { records, firstNumber } of parquetRecords(content)) {
+      piece.weighMessage();
+      addDecoded(this.#rows, records, firstNumber, format.envelopes);
+      await nextTurn();
+    }
+  }
+
+  async #readInSlices(text: Bytes, piece: Piece, context: InputContext): Promise<void> {
+    const { length } = text.buffer;
+    this.#reader.open(context.excerpt === true);
+    let start = 0;
+    for (let size = this.#sliceBytes; start + size < length;) {
+      piece.weighMessage();
+      const next = this.#reader.read(text, start, start + size, false);
+      size = next === start ? size * 2 : this.#sliceBytes;
+      start = next;
+      await nextTurn();
+    }
+    this.#reader.read(text, start, length, true);
+  }
+
+  async *#streamText(text: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
+    const window = new TextWindow(this.#sliceBytes);
+    const readWindow = async (last: boolean): Promise<Outcome> => {
+      let read = 0;
+      const outcome = await this.#piece(context, undefined, () => {
+        read = this.#reader.read(window.bytes, 0, window.length, last);
+      });
+      window.advance(read);
+      return outcome;
+    };
+    this.#reader.open(context.excerpt === true);
+    for await (const chunk of text) {
+      for (let rest = window.fill(chunk); window.full; rest = window.fill(rest)) {
+        yield await readWindow(false);
+      }
+    }
+    yield await readWindow(true);
+  }
+
+  async *#streamParquet(input: Buffer | string, context: InputContext): AsyncGenerator<Outcome> {
+    const { format } = this.#plan.transform;
+    const envelopes = format.type === 'csv' ? [] : format.envelopes;
+    for await (const { records, firstNumber } of parquetRecords(input)) {
+      const add = (): void => addDecoded(this.#rows, records, firstNumber, envelopes);
+      yield await this.#piece(context, undefined, add);
+    }
+  }
+
+  async #prepareRegistry(messages: Messages, schemas: SchemaLookup): Promise<RegistryDecoder> {
+    if (this.#registry === undefined) {
+      const { RegistryDecoder } = await import('./registry/decoder.ts');
+      this.#registry = new RegistryDecoder(this.#rows, new JsonReader(this.#rows, []));
+    }
+    await this.#registry.prepare(messages, schemas);
+    return this.#registry;
+  }
+}
