@@ -26,7 +26,7 @@ export interface Limits {
   readonly pad?: unknown;
 }
 
-type TypeSettings =
+export type TypeSettings =
   | { readonly type: IntegerKind | 'boolean' | 'double' | 'string' | 'json' | 'ip' | 'uuid' }
   /** `format` is a Go layout or a regular expression; without one, RFC 3339. */
   | { readonly type: 'datetime'; readonly format?: string; readonly resolution: Resolution }
@@ -256,4 +256,25 @@ export interface ProjectLibrary {
   readonly project: string;
   readonly functions: ReadonlyMap<string, SqlFunction>;
   readonly dictionaries: ReadonlyMap<string, Dictionary>;
+}
+
+export type DefinitionKind =
+  'project' | 'table' | 'transform' | 'view' | 'source' | 'function' | 'dictionary';
+
+/** Names a definition. `table` is given for a transform, a view and a source. */
+export interface DefinitionPath {
+  readonly kind: DefinitionKind;
+  readonly project: string;
+  readonly table?: string;
+  /** For a project, the same as `project`. */
+  readonly name: string;
+}
+
+export interface TableColumn {
+  readonly name: string;
+  readonly type: ColumnType;
+  readonly primary: boolean;
+  readonly index: boolean;
+  /** The blank is shown for a null at these depths: 0 is the column, 1 its elements or values. */
+  readonly denullify: readonly number[];
 }

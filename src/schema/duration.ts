@@ -1,0 +1,18 @@
+export const SECOND_MS = 1000;
+export const MINUTE_MS = 60 * SECOND_MS;
+export const HOUR_MS = 60 * MINUTE_MS;
+export const DAY_MS = 24 * HOUR_MS;
+
+const UNIT_MS = { ms: 1, s: SECOND_MS, m: MINUTE_MS, h: HOUR_MS, d: DAY_MS };
+const PART = /(\d+(?:\.\d+)?)(ms|s|m|h|d)/gy;
+
+/** Milliseconds of a duration such as `500ms` or `1m30s`; undefined when it is not one. */
+export function parseDuration(text: string): number | undefined {
+  let total = 0;
+  let length = 0;
+  for (const [part, count, unit] of text.matchAll(PART)) {
+    total += Number(count) * UNIT_MS[unit as keyof typeof UNIT_MS];
+    length += part.length;
+  }
+  return length > 0 && length === text.length ? Math.round(total) : undefined;
+}

@@ -1,0 +1,97 @@
+import type { LimitsDocument } from './column-schema.ts';
+import type { Cursor } from './cursor.ts';
+import { quoted } from './problems.ts';
+import type { Limits, TypeSettings } from './types.ts';
+
+type Bound = Cursor<string | number | undefined>;
+
+const UNLIMITED_TYPES = ['boolean', 'ip', 'uuid', 'json', 'map'];
+const EPOCH_UNIT_MS = { s: 1e3, cs: 10, ms: 1, us: 1e-3, ns: 1e-6 };
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d))?$/;
+/** Every short value grows to the minimum, so a slip there would fill the memory. */
+const MAX_PADDED_LENGTH = 65_536;
+
+export function readLimits(
+  limits: Cursor<LimitsDocument | undefined>,
+  type: TypeSettings,
+): Limits | undefined {
+  for (const relative of [limits.at('past'), limits.at('future')]) {
+    if (!relative.inUse) continue;
+    relative.error(
+      'Limits relative to now are not implemented. Give min and max, or set ' +
+        'stream.cold_data_max_age_days and max_future_days on the table.',
+    );
+  }
+  if (!limits.at('min').written && !limits.at('max').written) return undefined;
+  if (UNLIMITED_TYPES.includes(type.type)) {
+    return limits.error(`Limits apply to numbers, times, strings and arrays, not to ${type.type}.`);
+  }
+  const min = readBound(limits.at('min'), type);
+  const max = readBound(limits.at('max'), type);
+  if (min !== undefined && max !== undefined && min > max) limits.error('min is greater than max.');
+  const action = limits.at('action').value ?? 'reject';
+  if (action === 'clamp' && min !== undefined && min > 0) checkPadding(limits, type, min);
+  return { min, max, action, pad: limits.at('pad').raw ?? undefined };
+}
+
+function checkPadding(
+  limits: Cursor<LimitsDocument | undefined>,
+  { type }: TypeSettings,
+  min: number | bigint,
+): void {
+  if (type !== 'string' && type !== 'array') return;
+  if (min > MAX_PADDED_LENGTH) {
+    limits.at('min').error(`A value is padded to a length of at most ${MAX_PADDED_LENGTH}.`);
+  }
+  if (type === 'string' && !limits.at('pad').written) {
+    limits.error('To clamp a string to a minimum length, give the text to add as "pad".');
+  }
+}
+
+function readBound(bound: Bound, type: TypeSettings): number | bigint | undefined {
+  if (bound.value === undefined) return undefined;
+  switch (type.type) {
+    case 'datetime':
+    case 'epoch':
+      return readTime(bound, type.type === 'epoch' ? EPOCH_UNIT_MS[type.unit] : undefined);
+    case 'double':
+      if (Number.isFinite(Number(bound.value))) return Number(bound.value);
+      return bound.error(`Must be a number, not ${quoted(bound.value)}.`);
+    case 'string':
+    case 'array':
+      return readInteger(bound, 'a length', 0n, BigInt(Number.MAX_SAFE_INTEGER));
+    default: {
+      const values = 2n ** BigInt(type.type.replace(/^u?int/, ''));
+      const least = type.type.startsWith('u') ? 0n : -values / 2n;
+      return readInteger(bound, type.type, least, least + values - 1n);
+    }
+  }
+}
+
+function readInteger(
+  bound: Bound,
+  what: string,
+  least: bigint,
+  greatest: bigint,
+): number | bigint | undefined {
+  const digits = String(bound.value);
+  const value = /^-?\d+$/.test(digits) ? BigInt(digits) : undefined;
+  if (value === undefined || value < least || value > greatest) {
+    const range = `a whole number from ${least} to ${greatest}`;
+    return bound.error(`A bound on ${what} is ${range}, not ${quoted(bound.value)}.`);
+  }
+  return Number.isSafeInteger(Number(value)) ? Number(value) : value;
+}
+
+/** An epoch column also takes a number, in the unit of its input. */
+function readTime(bound: Bound, unitMs: number | undefined): number | undefined {
+  const written = String(bound.value);
+  if (unitMs !== undefined && /^\d+(\.\d+)?$/.test(written)) {
+    return Math.round(Number(written) * unitMs);
+  }
+  const day = RFC_3339.exec(written)?.[1];
+  const time = Date.parse(written);
+  // Date.parse moves 30 February on to March.
+  if (day && Number.isFinite(time) && new Date(day).toISOString().startsWith(day)) return time;
+  return bound.error(`Must be a time such as "2024-01-31T00:00:00Z", not ${quoted(bound.value)}.`);
+}
