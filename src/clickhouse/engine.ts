@@ -14,6 +14,7 @@ const BASE_SETTINGS: Settings = {
   storage_file_read_method: 'pread',
   // A list of files is part of the text of a query.
   max_query_size: 1 << 30,
+  output_format_json_quote_64bit_integers: 1,
 };
 
 /** chdb allows one data folder for each process. */
@@ -45,6 +46,13 @@ export class Session {
     return parseRows(await this.query(sql, 'JSONEachRow'));
   }
 
+  async set(settings: Settings): Promise<void> {
+    const assignments = Object.entries(settings).map(
+      ([name, value]) => `${name} = ${typeof value === 'string' ? quoteString(value) : value}`,
+    );
+    if (assignments.length > 0) await this.query(`SET ${assignments.join(', ')}`);
+  }
+
   /** Waits for the queries under way: the engine aborts if one loses its connection. */
   async close(): Promise<void> {
     await this.#last;
@@ -71,19 +79,12 @@ export async function openSession(settings: Settings = {}): Promise<Session> {
   // Registered after chdb's own exit hook, which closes the connections.
   if (fresh) process.on('exit', () => rmSync(path, { recursive: true, force: true }));
   try {
-    const all = { ...BASE_SETTINGS, output_format_json_quote_64bit_integers: 1, ...settings };
-    await session.query(`SET ${formatSettings(all)}`);
+    await session.set({ ...BASE_SETTINGS, ...settings });
   } catch (error) {
     await session.close();
     throw error;
   }
   return session;
-}
-
-export function formatSettings(settings: Settings): string {
-  return Object.entries(settings)
-    .map(([name, value]) => `${name} = ${typeof value === 'string' ? quoteString(value) : value}`)
-    .join(', ');
 }
 
 export function parseRows<Row>(jsonLines: Buffer): Row[] {
