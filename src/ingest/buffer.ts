@@ -109,15 +109,20 @@ export class TableBuffer {
     const { plan } = lease;
     const transformer = this.#transformerFor(plan);
     const context = contextOf(delivery, this.#options.pool, Date.now());
+    let bytes = 0;
     const pieces =
       typeof source === 'string'
         ? transformer.file(source, context)
-        : transformer.stream(source, context);
+        : transformer.stream(
+            measured(source, (size) => (bytes += size)),
+            context,
+          );
     let first = transformer.batch.rowCount;
     for await (const outcome of pieces) {
       this.#transformers.set(plan, transformer);
       const { batch } = transformer;
-      this.#recordRows(delivery, { plan, batch, first, end: batch.rowCount, outcome }, 0);
+      this.#recordRows(delivery, { plan, batch, first, end: batch.rowCount, outcome }, bytes);
+      bytes = 0;
       yield outcome;
       first = transformer.batch.rowCount;
     }
@@ -211,6 +216,16 @@ export class TableBuffer {
     this.#tally = emptyTally();
     this.#resize(0);
     return sealed;
+  }
+}
+
+async function* measured(
+  chunks: AsyncIterable<Buffer>,
+  count: (bytes: number) => void,
+): AsyncGenerator<Buffer> {
+  for await (const chunk of chunks) {
+    count(chunk.length);
+    yield chunk;
   }
 }
 
