@@ -70,7 +70,9 @@ function addColumn(
   const name = place.path.at(-1)!;
   const element = { name, repetition_type: repetition, ...SCALARS[column.type.kind] };
   schema.elements.push(element);
-  schema.leaves.push({ ...place, element, column });
+  // ClickHouse orders UUIDs by their second half, so it would skip the wrong pages by true bounds.
+  const index = place.index && column.type.kind !== 'uuid';
+  schema.leaves.push({ ...place, index, element, column });
 }
 
 /** The standard three levels. The outer one is required, because a null is stored as empty. */
