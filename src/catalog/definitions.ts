@@ -1,17 +1,18 @@
-import type { ColumnType } from '../columns/column-type.ts';
 import type {
   CalculatedColumn,
+  DefinitionKind,
+  DefinitionPath,
   Dictionary,
   KafkaSource,
   Problem,
   SqlFunction,
+  TableColumn,
   TableSettings,
   Transform,
   View,
 } from '../schema/types.ts';
 
-export type DefinitionKind =
-  'project' | 'table' | 'transform' | 'view' | 'source' | 'function' | 'dictionary';
+export type { DefinitionKind, DefinitionPath, TableColumn };
 
 export interface Definition<T> {
   readonly uuid: string;
@@ -23,15 +24,6 @@ export interface Definition<T> {
   /** As the user gave it. */
   readonly document: unknown;
   readonly value: T;
-}
-
-export interface TableColumn {
-  readonly name: string;
-  readonly type: ColumnType;
-  readonly primary: boolean;
-  readonly index: boolean;
-  /** The blank is shown for a null at these depths: 0 is the column, 1 its elements or values. */
-  readonly denullify: readonly number[];
 }
 
 export interface Table extends Definition<TableSettings> {
@@ -57,15 +49,6 @@ export interface Snapshot {
   readonly version: number;
   readonly orgUuid: string;
   readonly projects: readonly Project[];
-}
-
-/** Names a definition. `table` is given for a transform, a view and a source. */
-export interface DefinitionPath {
-  readonly kind: DefinitionKind;
-  readonly project: string;
-  readonly table?: string;
-  /** For a project, the same as `project`. */
-  readonly name: string;
 }
 
 type Action =

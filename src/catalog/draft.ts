@@ -109,9 +109,10 @@ export class Draft implements Head {
   }
 
   #child(parentUuid: string, kind: DefinitionKind, name: string): DefinitionRow | undefined {
-    return this.rows
-      .values()
-      .find((row) => row.name === name && row.kind === kind && row.parent_uuid === parentUuid);
+    for (const row of this.rows.values()) {
+      if (row.name === name && row.kind === kind && row.parent_uuid === parentUuid) return row;
+    }
+    return undefined;
   }
 }
 

@@ -40,7 +40,9 @@ const MIGRATIONS: readonly (readonly string[])[] = [
     `create index partitions_by_time on partitions (table_uuid, kind, min_time_ms, max_time_ms)
       where deactivated_ms is null`,
     `create index partitions_by_span on partitions (table_uuid, kind, (max_time_ms - min_time_ms))
-      where deactivated_ms is null`,
+      where deactivated_ms is null and max_time_ms - min_time_ms <= 86400000`,
+    `create index partitions_wide on partitions (table_uuid, kind, min_time_ms, max_time_ms)
+      where deactivated_ms is null and max_time_ms - min_time_ms > 86400000`,
     `create index partitions_inactive on partitions (table_uuid, deactivated_ms)
       where deactivated_ms is not null`,
     `create table offsets (

@@ -13,6 +13,11 @@ import type { PartitionRow, Tables } from './tables.ts';
 /** The range of a JavaScript date. Bounds are brought within it, so that they fit a bigint. */
 const MAX_TIME_MS = 8.64e15;
 
+// Written as the migrations write them, or the indexes would not be used.
+const SPAN = sql<number>`max_time_ms - min_time_ms`;
+const IS_NARROW = sql<boolean>`${SPAN} <= 86400000`;
+const IS_WIDE = sql<boolean>`${SPAN} > 86400000`;
+
 export function liveIn(
   db: Sql,
   tableUuid: string,
@@ -31,24 +36,36 @@ export function storableTime(timeMs: number): number {
 
 /** One statement, so that a merge is seen either done or not begun. */
 export async function livePartitions(db: Sql, filter: PartitionFilter): Promise<Partition[]> {
-  const { tableUuid, kind, fromMs, toMs, shards } = filter;
-  let query = liveIn(db, tableUuid, kind).selectAll().orderBy('min_time_ms');
-  if (fromMs !== undefined) {
-    // No partition that overlaps can begin earlier than the widest one is wide. That makes the
-    // search a short run of one index, however much lies before and after it.
-    const from = Math.ceil(storableTime(fromMs));
-    const span = sql<number>`max_time_ms - min_time_ms`;
-    const widest = liveIn(db, tableUuid, kind).select(span.as('span')).orderBy(span, 'desc');
-    query = query
-      .where('min_time_ms', '>=', sql<number>`${from} - ${widest.limit(1)}`)
-      .where('max_time_ms', '>=', from);
+  const wanted = filter.shards && new Set([null, ...filter.shards]);
+  return (await partitionsQuery(db, filter).execute())
+    .filter((row) => wanted?.has(row.shard) ?? true)
+    .map(fromRow)
+    .sort((left, right) => left.minTimeMs - right.minTimeMs);
+}
+
+/**
+ * A partition that overlaps the range cannot begin earlier than the widest one is wide, so the
+ * search is a short run of one index, however much lies before and after it. The few that are
+ * wider than a day would lengthen that run for all, and have an index of their own.
+ */
+export function partitionsQuery(
+  db: Sql,
+  { tableUuid, kind, fromMs = -Infinity, toMs = Infinity, shards = [] }: PartitionFilter,
+): SelectQueryBuilder<Tables, 'partitions', PartitionRow> {
+  const from = Math.ceil(storableTime(fromMs));
+  const live = liveIn(db, tableUuid, kind);
+  let overlapping = live
+    .selectAll()
+    .where('max_time_ms', '>=', from)
+    .where('min_time_ms', '<=', Math.floor(storableTime(toMs)));
+  if (shards.length > 0 && shards.length <= BATCH_SIZE) {
+    overlapping = overlapping.where((is) => is('shard', 'is', null).or('shard', 'in', shards));
   }
-  if (toMs !== undefined) query = query.where('min_time_ms', '<=', Math.floor(storableTime(toMs)));
-  if (shards !== undefined && shards.length > 0 && shards.length <= BATCH_SIZE) {
-    query = query.where((is) => is.or([is('shard', 'is', null), is('shard', 'in', shards)]));
-  }
-  const wanted = shards && new Set([null, ...shards]);
-  return (await query.execute()).filter((row) => wanted?.has(row.shard) ?? true).map(fromRow);
+  const widest = live.select(SPAN.as('span')).where(IS_NARROW).orderBy(SPAN, 'desc').limit(1);
+  return overlapping
+    .where(IS_NARROW)
+    .where('min_time_ms', '>=', sql<number>`${from} - ${widest}`)
+    .unionAll(overlapping.where(IS_WIDE));
 }
 
 export async function summarize(db: Sql, tableUuid: string): Promise<TableSummary> {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Catalog } from '../catalog/catalog.ts';
 import type {
   Applied,
@@ -9,7 +10,8 @@ import type {
 } from '../catalog/definitions.ts';
 import { allTables, describePath, libraryOf } from '../catalog/lookup.ts';
 import { PenstockError } from '../errors.ts';
-import { readConfigFolder } from '../schema/config-folder.ts';
+import { readConfigFolder, type ConfigEntry } from '../schema/config-folder.ts';
+import { parseSource } from '../schema/source.ts';
 import type { Problem } from '../schema/types.ts';
 import { checkTransform } from '../transform/plan.ts';
 
@@ -55,10 +57,15 @@ export async function applyFolder(
   const documents = await readConfigFolder(dir);
   const given = documents.map(({ path }) => path);
   refuseDeletingGiven(deleteTables, given);
-  const missing = missingFrom(given, await catalog.definitions.snapshot());
+  const snapshot = await catalog.definitions.snapshot();
+  const absent = missingFrom(given, snapshot);
+  const renames = allTables(snapshot).flatMap((table) => renamedSources(table, documents));
+  const renamed = new Set(renames.map(({ path }) => describePath(path)));
+  const missing = absent.filter((path) => !renamed.has(describePath(path)));
   const doomed = (path: DefinitionPath): boolean =>
     path.kind === 'table' ? deleteTables.includes(`${path.project}.${path.name}`) : prune;
   const changes: Change[] = [
+    ...renames,
     ...documents.map((document) => ({ action: 'put' as const, ...document })),
     ...missing.filter(doomed).map((path) => ({ action: 'delete' as const, path })),
   ];
@@ -86,6 +93,26 @@ async function checkTransforms(
     }
   }
   return problems;
+}
+
+/**
+ * A source whose file has only been renamed keeps its offsets. Taken for a new one, it would read
+ * its topics from the start and store every row a second time.
+ */
+function renamedSources(table: Table, documents: readonly ConfigEntry[]): Change[] {
+  const given = documents.filter(
+    ({ path }) => describePath(path) === describePath(pathIn(table, 'source', path.name)),
+  );
+  const gone = table.sources.filter(({ name }) => !given.some(({ path }) => path.name === name));
+  const added = given.filter(({ path }) => !table.sources.some(({ name }) => name === path.name));
+  return added.flatMap(({ path, document }): Change[] => {
+    const index = gone.findIndex(({ value }) =>
+      isDeepStrictEqual(value, parseSource(document).value),
+    );
+    if (index === -1) return [];
+    const { name } = gone.splice(index, 1)[0]!;
+    return [{ action: 'rename', path: { ...path, name }, name: path.name }];
+  });
 }
 
 function refuseDeletingGiven(names: readonly string[], given: readonly DefinitionPath[]): void {

@@ -18,7 +18,7 @@ export function parseS3Location(text: string, env: NodeJS.ProcessEnv = process.e
   const url = URL.parse(text);
   if (url === null || !/^[\w.-]+$/.test(url.host)) throw refusal('does not name a bucket');
   refuseCredentials(url);
-  const unknown = url.searchParams.keys().find((name) => !PARAMETERS.includes(name));
+  const unknown = [...url.searchParams.keys()].find((name) => !PARAMETERS.includes(name));
   if (unknown !== undefined) {
     throw refusal(`has the parameter "${unknown}", which is not one of ${PARAMETERS.join(', ')}`);
   }

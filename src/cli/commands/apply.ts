@@ -8,7 +8,7 @@ import { withState } from '../state.ts';
 
 interface Flags extends StateSettings {
   readonly prune?: boolean;
-  readonly deleteTable: readonly string[];
+  readonly deleteTable?: readonly string[];
   readonly dryRun?: boolean;
 }
 
@@ -47,7 +47,11 @@ async function run(dir: string, flags: Flags): Promise<void> {
 }
 
 function formatOutcomes({ changes, outcomes }: AppliedFolder): string {
-  const rows = changes.map(({ path }, index) => [outcomes[index]!, describePath(path)]);
+  const rows = changes.map((change, index) =>
+    change.action === 'rename'
+      ? ['renamed', `${describePath(change.path)} to ${change.name}`]
+      : [outcomes[index]!, describePath(change.path)],
+  );
   if (process.stdout.isTTY) return formatTable(['outcome', 'definition'], rows);
   return rows.map((row) => `${row.join('\t')}\n`).join('');
 }

@@ -1,0 +1,185 @@
+// Turns several Parquet files into one, through ClickHouse.
+import { mkdir, open, rm, symlink, writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import type { Partition } from '../catalog/catalog.ts';
+import type { Table, TableColumn } from '../catalog/definitions.ts';
+import { Sandbox } from '../clickhouse/sandbox.ts';
+import { quoteName, quoteString } from '../clickhouse/sql-text.ts';
+import { clickhouseType } from '../clickhouse/types.ts';
+import type { ColumnType } from '../columns/column-type.ts';
+import { PenstockError, hasCode, messageOf } from '../errors.ts';
+import { readFooterFrom, type FileSizes } from '../storage/footer.ts';
+import type { Storage } from '../storage/storage.ts';
+import { finishFile } from './finish-file.ts';
+import { FILE, columnsOf, numberAt, readAt, readRawFooter, structsAt } from './raw-footer.ts';
+import type { ThriftStruct } from './thrift.ts';
+
+const MIB = 2 ** 20;
+const DOWNLOAD_STEP = 8 * MIB;
+const MAX_MEMORY_BYTES = 1024 * MIB;
+const MAX_CPU_MS = 3_600_000;
+
+const SETTINGS = {
+  max_threads: 1,
+  max_parsing_threads: 1,
+  // Sorting spills to disk in runs, and reads back one block of each at a time.
+  max_bytes_before_external_sort: 128 * MIB,
+  max_bytes_ratio_before_external_sort: 0,
+  input_format_parquet_max_block_size: 8192,
+  input_format_parquet_prefer_block_bytes: 2 * MIB,
+  max_block_size: 8192,
+  min_insert_block_size_bytes: 16 * MIB,
+  input_format_parquet_memory_high_watermark: 128 * MIB,
+  input_format_parquet_enable_json_parsing: 0,
+  input_format_null_as_default: 0,
+  optimize_count_from_files: 0,
+  use_parquet_metadata_cache: 0,
+  output_format_parquet_parallel_encoding: 0,
+  output_format_parquet_compression_method: 'zstd',
+  output_format_parquet_row_group_size_bytes: 64 * MIB,
+};
+
+/** One input cannot be read. The others can be merged without it. */
+export class DamagedInput extends PenstockError {
+  readonly path: string;
+
+  constructor(path: string, location: string, cause: unknown) {
+    super('bad_data', `${location} is left out of merges: ${messageOf(cause)}`, { cause });
+    this.path = path;
+  }
+}
+
+export interface Rewritten {
+  /** On local disk, until the next rewrite. */
+  readonly file: string;
+  readonly rows: number;
+  readonly sizes: FileSizes;
+}
+
+/** The engine runs in a process of its own, which can be stopped and gives its memory back. */
+export class Rewriter {
+  readonly #storage: Storage;
+  readonly #sandbox = new Sandbox({ settings: SETTINGS, maxMemoryBytes: MAX_MEMORY_BYTES });
+  readonly #folder = join(this.#sandbox.folder, 'merge');
+
+  constructor(storage: Storage) {
+    this.#storage = storage;
+  }
+
+  /** Calls must not overlap. */
+  async rewrite(
+    table: Table,
+    inputs: readonly Partition[],
+    signal: AbortSignal,
+  ): Promise<Rewritten> {
+    // Once it runs, the engine's process removes the folder if this one is killed.
+    await this.#sandbox.query('SELECT 1');
+    await rm(this.#folder, { recursive: true, force: true });
+    await mkdir(this.#folder);
+    const { schema, keyValues } = await this.#gather(inputs, signal);
+    const columns = typedColumns(table, schema);
+    const { primaryColumn } = inputs[0]!;
+    const keys = [...table.value.sortKeys, primaryColumn].filter((name) => schema.has(name));
+    const file = join(this.#folder, 'merged.parquet');
+    const source = fileTable(join(this.#folder, '*.input'), columns);
+    await this.#sandbox.query(
+      `INSERT INTO FUNCTION ${fileTable(file, columns)}
+       SELECT * FROM ${source} ORDER BY ${keys.map(quoteName).join(', ')}`,
+      { maxCpuMs: MAX_CPU_MS },
+    );
+    const indexed = columns.filter(({ index }) => index).map(({ name }) => name);
+    await finishFile(file, { columns: schema, keyValues, indexed: new Set([...indexed, ...keys]) });
+    const rows = inputs.reduce((sum, input) => sum + input.rows, 0);
+    return { file, rows, sizes: await this.#verify(file, columns, rows) };
+  }
+
+  /** Stops the engine. A rewrite under way fails. */
+  close(): Promise<void> {
+    return this.#sandbox.close();
+  }
+
+  /** Brings the inputs into the folder, and gives what their footers say between them. */
+  async #gather(
+    inputs: readonly Partition[],
+    signal: AbortSignal,
+  ): Promise<{ schema: Map<string, ThriftStruct[]>; keyValues: ThriftStruct[] }> {
+    const schema = new Map<string, ThriftStruct[]>();
+    let keyValues: ThriftStruct[] = [];
+    for (const [index, input] of inputs.entries()) {
+      const footer = await this.#fetch(input, join(this.#folder, `${index}.input`), signal);
+      for (const [name, elements] of columnsOf(footer)) schema.set(name, elements);
+      keyValues = structsAt(footer, FILE.keyValues);
+    }
+    return { schema, keyValues };
+  }
+
+  async #fetch(input: Partition, copy: string, signal: AbortSignal): Promise<ThriftStruct> {
+    const location = this.#storage.locate(input.path);
+    try {
+      if (location.startsWith('s3://')) await writeFile(copy, this.#download(input), { signal });
+      else await symlink(location, copy);
+      await using file = await open(copy);
+      const footer = await readRawFooter(file);
+      const rows = numberAt(footer, FILE.rows);
+      if (rows === input.rows) return footer;
+      throw new PenstockError(
+        'bad_data',
+        `it has ${rows} rows, and the catalog says ${input.rows}`,
+      );
+    } catch (error) {
+      const missing = hasCode(error, 'not_found') || (error as { code?: string }).code === 'ENOENT';
+      if (missing) throw new DamagedInput(input.path, location, 'it does not exist');
+      throw hasCode(error, 'bad_data') ? new DamagedInput(input.path, location, error) : error;
+    }
+  }
+
+  async *#download({ path, manifestSize, indexSize, dataSize }: Partition): AsyncGenerator<Buffer> {
+    for (let start = 0; start < manifestSize + indexSize + dataSize; start += DOWNLOAD_STEP) {
+      yield await this.#storage.read(path, { start, end: start + DOWNLOAD_STEP });
+    }
+  }
+
+  /** Decodes every page of the finished file, since it is about to be the only copy. */
+  async #verify(path: string, columns: TableColumn[], expectedRows: number): Promise<FileSizes> {
+    const sql = `SELECT count() FROM ${fileTable(path, columns)} WHERE NOT ignore(*)`;
+    const decoded = Number(await this.#sandbox.query(sql, { maxCpuMs: MAX_CPU_MS }));
+    await using file = await open(path);
+    const { rows, sizes } = await readFooterFrom(
+      ({ start, end }) => readAt(file, start, end - start),
+      path,
+      (await file.stat()).size,
+    );
+    if (rows === expectedRows && decoded === expectedRows) return sizes;
+    const found = `${rows} rows, of which ${decoded} can be read`;
+    throw new PenstockError('conflict', `the merged file has ${found}, and not ${expectedRows}`);
+  }
+}
+
+/** The columns that the files have, in the table's order. */
+function typedColumns(table: Table, schema: ReadonlyMap<string, unknown>): TableColumn[] {
+  const columns = table.columns.filter(({ name }) => schema.has(name));
+  if (columns.length === schema.size) return columns;
+  const stray = [...schema.keys()].find((name) => !columns.some((column) => column.name === name));
+  throw new PenstockError('conflict', `a file has a column that the table lacks: ${stray}`);
+}
+
+function fileTable(path: string, columns: readonly TableColumn[]): string {
+  const structure = columns
+    .map(({ name, type }) => `${quoteName(name)} ${clickhouseType(asInFiles(type))}`)
+    .join(', ');
+  return `file(${quoteString(path)}, Parquet, ${quoteString(structure)})`;
+}
+
+/** Files hold milliseconds at either resolution. */
+function asInFiles(type: ColumnType): ColumnType {
+  switch (type.kind) {
+    case 'time':
+      return { kind: 'time', resolution: 'ms' };
+    case 'array':
+      return { kind: 'array', element: asInFiles(type.element) };
+    case 'map':
+      return { kind: 'map', key: asInFiles(type.key), value: asInFiles(type.value) };
+    default:
+      return type;
+  }
+}
