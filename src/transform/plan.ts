@@ -50,8 +50,9 @@ export async function compilePlan(transform: Transform, library?: ProjectLibrary
     return (await import('./sql/stage.ts')).createSqlStage(transform, library);
   });
 
-  const close = async (): Promise<void> =>
-    void (await Promise.all([scripts?.close(), sql?.close()]));
+  const close = async (): Promise<void> => {
+    await Promise.all([scripts?.close(), sql?.close()]);
+  };
   if (problems.some(({ severity }) => severity === 'error')) {
     await close();
     throw new DocumentError(problems);

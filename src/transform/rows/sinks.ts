@@ -24,6 +24,31 @@ export class ValueSink implements Sink {
   }
 }
 
+/** In CSV and positional rows an empty value gives way to a default, even in a string column. */
+export class SkipEmpty implements Sink {
+  readonly #sink: Sink;
+
+  constructor(sink: Sink) {
+    this.#sink = sink;
+  }
+
+  text(source: Bytes, start: number, end: number): void {
+    if (start < end) this.#sink.text(source, start, end);
+  }
+
+  integer(value: number): void {
+    this.#sink.integer(value);
+  }
+
+  numeral(source: Bytes, start: number, end: number): void {
+    this.#sink.numeral(source, start, end);
+  }
+
+  value(value: Value): void {
+    if (value !== '') this.#sink.value(value);
+  }
+}
+
 class FanOut implements Sink {
   readonly #sinks: readonly Sink[];
 

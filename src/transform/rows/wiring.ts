@@ -4,7 +4,7 @@ import type { Place, Sink } from '../contracts.ts';
 import type { Value } from '../value.ts';
 import type { ColumnWriter } from './column-writer.ts';
 import { rootPlace, Wanted, type Mapping } from './places.ts';
-import { joinSinks, ValueSink } from './sinks.ts';
+import { joinSinks, SkipEmpty, ValueSink } from './sinks.ts';
 
 /** Values that must wait for the end of their row. All are null between rows. */
 export type Held = Value[];
@@ -50,7 +50,7 @@ export function wire(
     });
     const index = indexOf(writer.spec);
     if (index !== undefined && !paths.some((path) => derivedNames.has(path[0]!))) {
-      (byIndex[index] ??= []).push(writer);
+      (byIndex[index] ??= []).push(writer.fallback ? new SkipEmpty(writer) : writer);
     }
   }
 

@@ -76,7 +76,8 @@ export class RowWriter implements Rows, OpenRow {
   }
 
   put(record: Value): void {
-    if (Array.isArray(record)) record.forEach((value, index) => this.#putAt(index, value));
+    if (Array.isArray(record))
+      record.forEach((value, index) => this.positions[index]?.value(value));
     else this.root.put(record);
   }
 
@@ -144,17 +145,6 @@ export class RowWriter implements Rows, OpenRow {
     };
   }
 
-  /** In a positional row an empty value gives way to a default, even in a string column. */
-  #putAt(index: number, value: Value): void {
-    const sink = this.positions[index];
-    if (sink === undefined || value === null) return;
-    sink.value(value);
-    if (value !== '') return;
-    for (const { spec, column } of this.#defaulted) {
-      if (spec.source.kind === 'input' && spec.source.index === index) column.setNull(this.row);
-    }
-  }
-
   #complete(line: number, form: Reject['form']): void {
     const piece = this.#piece!;
     this.#origins.setPosition(this.row - piece.first, piece.stamps.message, line, form);
@@ -186,7 +176,7 @@ export class RowWriter implements Rows, OpenRow {
   /** The first candidate that is not null wins, even when its value is then refused. */
   #choose({ writer, candidates }: Choice): void {
     for (const value of candidates) {
-      const fault = value === null ? undefined : writer.cell.value(this.row, value);
+      const fault = writer.cell.value(this.row, value);
       if (fault !== undefined) this.refuse(writer, value, fault);
       if (fault !== undefined || !writer.column.isNull(this.row)) break;
     }
