@@ -41,7 +41,7 @@ export class ChunkReader {
   }
 
   /** The next `length` bytes, or all that are left, as they come. */
-  async *stream(length: number = Infinity): AsyncGenerator<Buffer> {
+  async *stream(length: number = Infinity): AsyncGenerator<Buffer, void> {
     while (length > 0) {
       const chunk = (await this.peek(1)).subarray(0, length);
       if (chunk.length === 0) return;
