@@ -3,9 +3,9 @@ import type { NumberColumn } from '../columns/number-column.ts';
 import { truncateTimes } from './cells/time.ts';
 import type { StageRows } from './contracts.ts';
 import type { InputContext, Outcome } from './input.ts';
-import { formatTime } from './json/format.ts';
 import type { Plan } from './plan.ts';
 import type { Piece } from './rows/piece.ts';
+import { formatTime } from './value.ts';
 
 export async function finishPiece(
   plan: Plan,

@@ -34,7 +34,7 @@ export interface InputContext {
   readonly latestMs: number;
   /** Given when messages are in Confluent's framing. */
   readonly schemas?: SchemaLookup;
-  /** The input is uncompressed UTF-8 text whatever the transform says, as `sample_data` is. */
+  /** The input is uncompressed, and any text is UTF-8, whatever the transform says. */
   readonly plain?: boolean;
   /** The input is one record that was cut out of a larger input: no head to skip, no envelope. */
   readonly excerpt?: boolean;

@@ -46,7 +46,11 @@ export async function isParquetFile(path: string): Promise<boolean> {
   await using file = await open(path);
   if (!(await file.stat()).isFile()) return false;
   const { buffer } = await file.read(Buffer.alloc(4), 0, 4, 0);
-  return buffer.toString('latin1') === 'PAR1';
+  return startsAsParquet(buffer);
+}
+
+export function startsAsParquet(bytes: Buffer): boolean {
+  return bytes.toString('latin1', 0, 4) === 'PAR1';
 }
 
 /** Parquet is read from its end, so a stream of it has to be held whole. */

@@ -2,17 +2,16 @@ import { createReadStream } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Batch } from '../columns/batch.ts';
 import { Bytes } from '../columns/bytes.ts';
-import { decompress, decompressStream } from './compression/decompress.ts';
 import { looksCompressed } from './compression/sniff.ts';
 import type { TextReader } from './contracts.ts';
 import { CsvReader } from './csv/reader.ts';
+import { expand, expandStream } from './expand.ts';
 import { BadInput } from './fault.ts';
 import { finishPiece } from './finish.ts';
 import type { InputContext, Messages, Outcome, SchemaLookup } from './input.ts';
 import { JsonReader } from './json/reader.ts';
-import { MAX_EXPANDED_BYTES } from './limits.ts';
 import type { Plan } from './plan.ts';
-import { addDecoded, gather, isParquetFile, parquetRecords } from './records.ts';
+import { addDecoded, gather, isParquetFile, parquetRecords, startsAsParquet } from './records.ts';
 import type { RegistryDecoder } from './registry/decoder.ts';
 import type { Piece } from './rows/piece.ts';
 import { RowWriter } from './rows/writer.ts';
@@ -86,7 +85,7 @@ export class Transformer {
    */
   async *stream(chunks: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
     const { format, compression, encoding } = this.#plan.transform;
-    const expanded = context.plain ? chunks : decompressStream(chunks, compression);
+    const expanded = context.plain ? chunks : expandStream(chunks, compression);
     if (context.plain) yield* this.#streamText(expanded, context);
     else if (format.type === 'parquet') yield* this.#streamParquet(await gather(expanded), context);
     else yield* this.#streamText(toUtf8Stream(expanded, encoding), context);
@@ -121,13 +120,14 @@ export class Transformer {
   /** The usual message: short, plain UTF-8. False when it needs `#readMessage`. */
   #readInPlace(bytes: Bytes, start: number, end: number, context: InputContext): boolean {
     const { format, compression, encoding } = this.#plan.transform;
+    const { buffer } = bytes;
     const asItIs =
-      context.plain === true ||
-      (format.type !== 'parquet' &&
-        compression.length === 0 &&
-        encoding === undefined &&
-        !looksCompressed(bytes.buffer, start, end) &&
-        !needsDecoding(bytes.buffer, start, end));
+      format.type !== 'parquet' &&
+      (context.plain === true ||
+        (compression.length === 0 &&
+          encoding === undefined &&
+          !looksCompressed(buffer, start, end) &&
+          !needsDecoding(buffer, start, end)));
     if (!asItIs || end - start > this.#sliceBytes) return false;
     this.#reader.open(context.excerpt === true);
     this.#reader.read(bytes, start, end, true);
@@ -135,12 +135,12 @@ export class Transformer {
   }
 
   async #readMessage(message: Buffer, piece: Piece, context: InputContext): Promise<void> {
-    if (context.plain) return this.#readInSlices(new Bytes(message), piece, context);
     const { format, compression, encoding } = this.#plan.transform;
-    const isPacked = compression.length > 0 || looksCompressed(message, 0, message.length);
-    const content = isPacked ? await decompress(message, compression, MAX_EXPANDED_BYTES) : message;
-    if (format.type !== 'parquet') {
-      return this.#readInSlices(new Bytes(toUtf8(content, encoding)), piece, context);
+    const content = context.plain ? message : await expand(message, compression);
+    // The sample of a Parquet transform, and a record cut out of Parquet, are JSON.
+    if (format.type !== 'parquet' || (context.plain && !startsAsParquet(content))) {
+      const text = context.plain ? content : toUtf8(content, encoding);
+      return this.#readInSlices(new Bytes(text), piece, context);
     }
     for await (const { records, firstNumber } of parquetRecords(content)) {
       piece.weighMessage();

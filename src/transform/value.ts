@@ -18,6 +18,11 @@ export class Instant {
     this.epochMs = epochMs;
     this.physical = physical;
   }
+
+  /** What a string column gets. A format whose times are finer, or are only dates, overrides it. */
+  toString(): string {
+    return formatTime(this.epochMs);
+  }
 }
 
 /** A decoded input value, off the fast path. Objects are maps: any key is safe, and order holds. */
@@ -32,6 +37,12 @@ export type Value =
   | Uint8Array
   | Value[]
   | Map<string, Value>;
+
+/** RFC 3339 in UTC, or the plain number for a time too far away to have a date. */
+export function formatTime(epochMs: number): string {
+  const date = new Date(epochMs);
+  return Number.isNaN(date.getTime()) ? String(epochMs) : date.toISOString();
+}
 
 /** A part of a document, such as a default. Its long numbers are held as raw JSON. */
 export function valueOf(json: unknown): Value {

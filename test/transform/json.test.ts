@@ -261,13 +261,13 @@ describe('against JSON.parse', () => {
     assert.ok(seen.valid > 1000 && seen.damaged > 1000);
   });
 
-  test('so does the general parser', () => {
+  test('so does the general parser', async () => {
     const property = fc.property(record, (bytes) => {
       const expected = oracle(bytes);
       if (expected === undefined) assert.throws(() => parseJson(bytes), { code: 'bad_data' });
       else assert.deepEqual(JSON.parse(formatJson(parseJson(bytes))), expected.value);
     });
-    fc.assert(property, { seed: 4, numRuns: 4000 });
+    await fc.assert(property, { seed: 4, numRuns: 4000 });
   });
 
   test('JSONTestSuite is read', needsSharedData, async () => {

@@ -81,7 +81,9 @@ describe('integers', () => {
   ]);
 
   test('64-bit values keep every digit', async () => {
-    const numbers = fc.sample(fc.bigInt(-(2n ** 63n), 2n ** 66n), { seed: 1, numRuns: 3000 });
+    const numbers = await (
+      fc.sample(fc.bigInt(-(2n ** 63n), 2n ** 66n), { seed: 1, numRuns: 3000 }),
+    );
     const results = await convert('uint64', numbers.map(String));
     const fits = (n) => n >= 0n && n < 2n ** 64n;
     assert.deepEqual(
@@ -109,7 +111,7 @@ describe('doubles', () => {
 
   test('round as JSON.parse does', async () => {
     const numeral = fc.stringMatching(/^-?(0|[1-9]\d{0,12})\.\d{1,12}$/);
-    const texts = fc.sample(numeral, { seed: 2, numRuns: 3000 });
+    const texts = await fc.sample(numeral, { seed: 2, numRuns: 3000 });
     assert.deepEqual(
       await convert('double', texts),
       texts.map((text) => JSON.parse(text)),

@@ -3,8 +3,8 @@ import type { Resolution } from '../../columns/column-type.ts';
 import type { NumberColumn } from '../../columns/number-column.ts';
 import type { EpochUnit } from '../../schema/types.ts';
 import type { Fault } from '../fault.ts';
-import { formatText, formatTime } from '../json/format.ts';
-import { Instant, type Value } from '../value.ts';
+import { formatText } from '../json/format.ts';
+import { formatTime, Instant, type Value } from '../value.ts';
 import { BaseCell, isBlank, refuse } from './base.ts';
 import { numeralText, refuseNumber, scale } from './numerals.ts';
 

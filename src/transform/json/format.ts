@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { StoredValue } from '../../columns/column-buffer.ts';
-import { Decimal, Instant, type Value } from '../value.ts';
+import { Decimal, formatTime, Instant, type Value } from '../value.ts';
 
 /** Compact JSON with every digit of every number. What JSON has no form for becomes a string. */
 export function formatJson(value: Value | StoredValue): string {
@@ -19,18 +19,12 @@ export function formatJson(value: Value | StoredValue): string {
 export function formatText(value: Value | StoredValue): string {
   if (value === null || typeof value !== 'object') return String(value);
   if (value instanceof Decimal) return value.text;
-  if (value instanceof Instant) return formatTime(value.epochMs);
+  if (value instanceof Instant) return value.toString();
   if (value instanceof Date) return formatTime(value.getTime());
   if (value instanceof Uint8Array) {
     return Buffer.from(value).toString(isUtf8(value) ? 'utf8' : 'base64');
   }
   return formatJson(value);
-}
-
-/** RFC 3339 in UTC, or the plain number for a time too far away to have a date. */
-export function formatTime(epochMs: number): string {
-  const date = new Date(epochMs);
-  return Number.isNaN(date.getTime()) ? String(epochMs) : date.toISOString();
 }
 
 function isBare(value: Value | StoredValue): boolean {

@@ -49,8 +49,9 @@ export class JsonReader implements TextReader {
       const { newlines } = lexer;
       this.#gap = at;
       const token = lexer.skipSpace(at);
-      if (token === end) break;
-      const next = this.#step(token);
+      if (token === end && last) break;
+      // Blanks at the end wait for their record: recovery from damage goes by its indentation.
+      const next = token === end ? INCOMPLETE : this.#step(token);
       if (next === INCOMPLETE) {
         lexer.newlines = newlines;
         return at;
