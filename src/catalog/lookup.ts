@@ -1,5 +1,4 @@
 import { PenstockError } from '../errors.ts';
-import { defaultTransform } from '../schema/table-rules.ts';
 import type { ProjectLibrary, Transform } from '../schema/types.ts';
 import type { Definition, DefinitionPath, Project, Snapshot, Table } from './definitions.ts';
 
@@ -36,8 +35,9 @@ export function findTable(snapshot: Snapshot, name: string): Table {
 /** Without a name, the table's default transform. */
 export function findTransform(table: Table, name?: string): Definition<Transform> {
   const { transforms } = table;
-  const found =
-    name === undefined ? defaultTransform(transforms) : transforms.find((one) => one.name === name);
+  const found = transforms.find((transform) =>
+    name === undefined ? transform.value.isDefault : transform.name === name,
+  );
   if (found !== undefined) return found;
   const wanted = name === undefined ? 'default transform' : `transform ${JSON.stringify(name)}`;
   throw new PenstockError('not_found', `table ${qualifiedName(table)} has no ${wanted}`, {

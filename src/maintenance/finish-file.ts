@@ -1,4 +1,4 @@
-// ClickHouse has no setting to write text as JSON, nor to give only some columns a bloom filter.
+// ClickHouse has no setting to write text as JSON, nor to give only some columns an index.
 // Both are put right here, in the file's tail; its pages stay as they are.
 import { open, type FileHandle } from 'node:fs/promises';
 import { PenstockError } from '../errors.ts';
@@ -8,6 +8,7 @@ import {
   ELEMENT,
   FILE,
   ROW_GROUP,
+  STATISTICS,
   columnsOf,
   encodeFooter,
   numberAt,
@@ -23,8 +24,9 @@ export interface Finish {
   /** The schema of each column in the files that were merged. */
   readonly columns: ReadonlyMap<string, readonly ThriftStruct[]>;
   readonly keyValues: ThriftStruct[];
-  /** The columns that keep their bloom filters and the statistics of their pages. */
-  readonly indexed: ReadonlySet<string>;
+  readonly withBloomFilter: ReadonlySet<string>;
+  /** The columns that keep the minimums and maximums of their row groups and pages. */
+  readonly withBounds: ReadonlySet<string>;
 }
 
 /** Something after the pages. Field `id` of `owner` is its offset, and the next is its length. */
@@ -44,7 +46,8 @@ export async function finishFile(path: string, finish: Finish): Promise<void> {
   const chunks = structsAt(footer, FILE.rowGroups).flatMap((group) =>
     structsAt(group, ROW_GROUP.columns),
   );
-  const extents = chunks.flatMap((chunk) => extentsOf(chunk, finish.indexed));
+  for (const chunk of chunks) if (!finish.withBounds.has(columnOf(chunk))) dropBounds(chunk);
+  const extents = chunks.flatMap((chunk) => extentsOf(chunk, finish));
   const pagesEnd = chunks.reduce((end, chunk) => Math.max(end, endOf(chunk)), 0);
   const end = await compact(file, extents, pagesEnd);
   await file.truncate(end);
@@ -80,17 +83,25 @@ function endOf(chunk: ThriftStruct): number {
   return start + at(CHUNK_METADATA.size)!;
 }
 
-function extentsOf(chunk: ThriftStruct, indexed: ReadonlySet<string>): Extent[] {
-  const metadata = metadataOf(chunk);
-  const [column] = (metadata.get(CHUNK_METADATA.path)!.value as ThriftList).items as Buffer[];
-  const isIndexed = indexed.has(column!.toString());
+function columnOf(chunk: ThriftStruct): string {
+  const path = metadataOf(chunk).get(CHUNK_METADATA.path)!.value as ThriftList;
+  return (path.items[0] as Buffer).toString();
+}
+
+function dropBounds(chunk: ThriftStruct): void {
+  const statistics = metadataOf(chunk).get(CHUNK_METADATA.statistics)?.value as
+    ThriftStruct | undefined;
+  for (const id of statistics?.keys() ?? []) if (id !== STATISTICS.nulls) statistics!.delete(id);
+}
+
+function extentsOf(chunk: ThriftStruct, { withBloomFilter, withBounds }: Finish): Extent[] {
   const extent = (owner: ThriftStruct, id: number, wanted: boolean): Extent[] => {
     const offset = numberAt(owner, id);
     return offset ? [{ owner, id, offset, length: numberAt(owner, id + 1)!, wanted }] : [];
   };
   return [
-    ...extent(metadata, CHUNK_METADATA.bloom, isIndexed),
-    ...extent(chunk, CHUNK.columnIndex, isIndexed),
+    ...extent(metadataOf(chunk), CHUNK_METADATA.bloom, withBloomFilter.has(columnOf(chunk))),
+    ...extent(chunk, CHUNK.columnIndex, withBounds.has(columnOf(chunk))),
     // Every column needs this one for a reader to skip the pages that another column rules out.
     ...extent(chunk, CHUNK.offsetIndex, true),
   ];

@@ -7,7 +7,15 @@ export const FILE = { schema: 2, rows: 3, rowGroups: 4, keyValues: 5 };
 export const ELEMENT = { type: 1, length: 2, repetition: 3, name: 4, children: 5 };
 export const ROW_GROUP = { columns: 1 };
 export const CHUNK = { metadata: 3, offsetIndex: 4, columnIndex: 6 };
-export const CHUNK_METADATA = { path: 3, size: 7, dataPage: 9, dictionaryPage: 11, bloom: 14 };
+export const CHUNK_METADATA = {
+  path: 3,
+  size: 7,
+  dataPage: 9,
+  dictionaryPage: 11,
+  statistics: 12,
+  bloom: 14,
+};
+export const STATISTICS = { nulls: 3 };
 
 const MAGIC = 'PAR1';
 

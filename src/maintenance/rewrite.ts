@@ -76,19 +76,26 @@ export class Rewriter {
     await this.#sandbox.query('SELECT 1');
     await rm(this.#folder, { recursive: true, force: true });
     await mkdir(this.#folder);
-    const { schema, keyValues } = await this.#gather(inputs, signal);
+    const copies = inputs.map((_, index) => join(this.#folder, `${index}.parquet`));
+    const { schema, keyValues } = await this.#gather(inputs, copies, signal);
     const columns = typedColumns(table, schema);
-    const { primaryColumn } = inputs[0]!;
-    const keys = [...table.value.sortKeys, primaryColumn].filter((name) => schema.has(name));
+    const keys = [...table.value.sortKeys, inputs[0]!.primaryColumn].flatMap((key) =>
+      columns.filter(({ name }) => name === key),
+    );
     const file = join(this.#folder, 'merged.parquet');
-    const source = fileTable(join(this.#folder, '*.input'), columns);
+    // Not INSERT, which takes arrays named `a.x` and `a.y` for parts of one, of equal length.
     await this.#sandbox.query(
-      `INSERT INTO FUNCTION ${fileTable(file, columns)}
-       SELECT * FROM ${source} ORDER BY ${keys.map(quoteName).join(', ')}`,
+      `SELECT * FROM ${fileTable(copies, columns)} ORDER BY ${keys.map(orderOf).join(', ')}
+       INTO OUTFILE ${quoteString(file)} FORMAT Parquet`,
       { maxCpuMs: MAX_CPU_MS },
     );
-    const indexed = columns.filter(({ index }) => index).map(({ name }) => name);
-    await finishFile(file, { columns: schema, keyValues, indexed: new Set([...indexed, ...keys]) });
+    const indexed = columns.filter((column) => column.index || keys.includes(column));
+    await finishFile(file, {
+      columns: schema,
+      keyValues,
+      withBloomFilter: namesOf(indexed),
+      withBounds: namesOf(indexed.filter(({ type }) => !holdsUuid(type))),
+    });
     const rows = inputs.reduce((sum, input) => sum + input.rows, 0);
     return { file, rows, sizes: await this.#verify(file, columns, rows) };
   }
@@ -101,12 +108,13 @@ export class Rewriter {
   /** Brings the inputs into the folder, and gives what their footers say between them. */
   async #gather(
     inputs: readonly Partition[],
+    copies: readonly string[],
     signal: AbortSignal,
   ): Promise<{ schema: Map<string, ThriftStruct[]>; keyValues: ThriftStruct[] }> {
     const schema = new Map<string, ThriftStruct[]>();
     let keyValues: ThriftStruct[] = [];
     for (const [index, input] of inputs.entries()) {
-      const footer = await this.#fetch(input, join(this.#folder, `${index}.input`), signal);
+      const footer = await this.#fetch(input, copies[index]!, signal);
       for (const [name, elements] of columnsOf(footer)) schema.set(name, elements);
       keyValues = structsAt(footer, FILE.keyValues);
     }
@@ -141,7 +149,7 @@ export class Rewriter {
 
   /** Decodes every page of the finished file, since it is about to be the only copy. */
   async #verify(path: string, columns: TableColumn[], expectedRows: number): Promise<FileSizes> {
-    const sql = `SELECT count() FROM ${fileTable(path, columns)} WHERE NOT ignore(*)`;
+    const sql = `SELECT count() FROM ${fileTable([path], columns)} WHERE NOT ignore(*)`;
     const decoded = Number(await this.#sandbox.query(sql, { maxCpuMs: MAX_CPU_MS }));
     await using file = await open(path);
     const { rows, sizes } = await readFooterFrom(
@@ -163,11 +171,27 @@ function typedColumns(table: Table, schema: ReadonlyMap<string, unknown>): Table
   throw new PenstockError('conflict', `a file has a column that the table lacks: ${stray}`);
 }
 
-function fileTable(path: string, columns: readonly TableColumn[]): string {
+function namesOf(columns: readonly TableColumn[]): Set<string> {
+  return new Set(columns.map(({ name }) => name));
+}
+
+/** ClickHouse orders UUIDs by their second half, and Parquet by their first, as their text is. */
+function orderOf({ name, type }: TableColumn): string {
+  return type.kind === 'uuid' ? `toString(${quoteName(name)})` : quoteName(name);
+}
+
+/** For the same reason, no bounds on UUIDs would be right for every reader. */
+function holdsUuid(type: ColumnType): boolean {
+  if (type.kind === 'array') return holdsUuid(type.element);
+  return type.kind === 'map' ? holdsUuid(type.key) || holdsUuid(type.value) : type.kind === 'uuid';
+}
+
+/** A list, since a pattern would pass over a missing file without a word. */
+function fileTable(paths: readonly string[], columns: readonly TableColumn[]): string {
   const structure = columns
     .map(({ name, type }) => `${quoteName(name)} ${clickhouseType(asInFiles(type))}`)
     .join(', ');
-  return `file(${quoteString(path)}, Parquet, ${quoteString(structure)})`;
+  return `file([${paths.map(quoteString).join(', ')}], Parquet, ${quoteString(structure)})`;
 }
 
 /** Files hold milliseconds at either resolution. */

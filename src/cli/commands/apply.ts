@@ -25,7 +25,7 @@ export function define(command: Command): void {
     .option(
       '--delete-table <project.table>',
       'delete a table that the folder no longer has, with its rows; may be repeated',
-      (name: string, earlier: string[] = []) => [...earlier, name],
+      (name: string, earlier?: string[]) => [...(earlier ?? []), name],
     )
     .action(run);
   addStateSettings(command);
