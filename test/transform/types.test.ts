@@ -81,9 +81,8 @@ describe('integers', () => {
   ]);
 
   test('64-bit values keep every digit', async () => {
-    const numbers = await (
-      fc.sample(fc.bigInt(-(2n ** 63n), 2n ** 66n), { seed: 1, numRuns: 3000 }),
-    );
+    const range = fc.bigInt(-(2n ** 63n), 2n ** 66n);
+    const numbers = await fc.sample(range, { seed: 1, numRuns: 3000 });
     const results = await convert('uint64', numbers.map(String));
     const fits = (n) => n >= 0n && n < 2n ** 64n;
     assert.deepEqual(
