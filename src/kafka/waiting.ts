@@ -1,0 +1,39 @@
+import { setTimeout } from 'node:timers/promises';
+
+const FIRST_PAUSE_MS = 100;
+const MAX_PAUSE_MS = 5000;
+
+/** Ends early, and without failing, when the signal aborts. */
+export async function pause(ms: number, signal: AbortSignal): Promise<void> {
+  await setTimeout(ms, undefined, { signal }).catch(() => {});
+}
+
+/** Pauses that grow while something keeps failing, spread so that pods do not retry together. */
+export class Backoff {
+  #nextMs = FIRST_PAUSE_MS;
+
+  async wait(signal: AbortSignal): Promise<void> {
+    const ms = this.#nextMs * (0.5 + Math.random() / 2);
+    this.#nextMs = Math.min(this.#nextMs * 2, MAX_PAUSE_MS);
+    await pause(ms, signal);
+  }
+
+  reset(): void {
+    this.#nextMs = FIRST_PAUSE_MS;
+  }
+}
+
+/** Calls back when the signal aborts, or at once if it has. Disposing takes the listener away. */
+export function onAbort(signal: AbortSignal, listener: () => void): Disposable {
+  if (signal.aborted) listener();
+  else signal.addEventListener('abort', listener, { once: true });
+  return { [Symbol.dispose]: () => signal.removeEventListener('abort', listener) };
+}
+
+/** Stops waiting when the signal aborts, and fails with its reason. The work is not stopped. */
+export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  const { promise, resolve, reject } = Promise.withResolvers<T>();
+  using _listener = onAbort(signal, () => reject(signal.reason));
+  work.then(resolve, reject);
+  return await promise;
+}
