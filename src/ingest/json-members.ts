@@ -2,7 +2,7 @@ import { BadInput } from '../transform/fault.ts';
 
 export const QUOTE = 0x22;
 export const OPEN_BRACKET = 0x5b;
-export const CLOSE_BRACKET = 0x5d;
+const CLOSE_BRACKET = 0x5d;
 export const OPEN_BRACE = 0x7b;
 const CLOSE_BRACE = 0x7d;
 const COMMA = 0x2c;
@@ -43,7 +43,7 @@ export function decodeString(quoted: Buffer): string {
   }
 }
 
-export function pastBlanks(bytes: Buffer, from: number): number {
+function pastBlanks(bytes: Buffer, from: number): number {
   let at = from;
   while (isBlank(bytes[at])) at++;
   return at;

@@ -4,21 +4,15 @@ import { isUtf8 } from 'node:buffer';
 import { createHash } from 'node:crypto';
 import type { Catalog } from '../catalog/catalog.ts';
 import type { Table } from '../catalog/definitions.ts';
+import { qualifiedName } from '../catalog/lookup.ts';
 import { hasCode } from '../errors.ts';
 import { parseDocumentText } from '../schema/document-text.ts';
-import { valueOrThrow } from '../schema/problems.ts';
+import { DocumentError, valueOrThrow } from '../schema/problems.ts';
+import { mergeColumns } from '../schema/table-rules.ts';
 import { parseTransform } from '../schema/transform.ts';
 import type { Transform } from '../schema/types.ts';
 import { BadInput } from '../transform/fault.ts';
-import {
-  CLOSE_BRACKET,
-  OPEN_BRACE,
-  OPEN_BRACKET,
-  QUOTE,
-  decodeString,
-  pastBlanks,
-  sliceMembers,
-} from './json-members.ts';
+import { OPEN_BRACE, OPEN_BRACKET, QUOTE, decodeString, sliceMembers } from './json-members.ts';
 
 export interface Described {
   /** The same for messages whose `transform` is the same. */
@@ -32,6 +26,8 @@ export interface Described {
 }
 
 const MEMBERS = ['transform', 'settings', 'namespace_id', 'data'];
+const BATCH_HEAD = Buffer.from('{"type":"json","settings":');
+const BATCH_TAIL = Buffer.from('}');
 const MAX_TRANSFORM_BYTES = 1024 * 1024;
 const MAX_PARSED_TRANSFORMS = 32;
 
@@ -77,18 +73,34 @@ export function readDescribed(message: Buffer): Described {
 }
 
 export function namesTable(namespace: string, table: Table): boolean {
-  const name = `${table.project.name}.${table.name}`;
-  return namespace === name || namespace.toLowerCase() === table.uuid;
+  return namespace === qualifiedName(table) || namespace.toLowerCase() === table.uuid;
+}
+
+/** Fails with BadInput if the message's columns cannot join the table as it stands. */
+export function checkColumns(table: Table, { key, transform }: Described): void {
+  if (joinedKeys.get(table)?.has(key)) return;
+  // It would put a producer's SQL into the queries of everyone who reads the table.
+  const [calculated] = transform.calculatedColumns;
+  if (calculated !== undefined) {
+    const rule = 'which only a stored transform or the table may have';
+    throw new BadInput('schema', `"${calculated.name}" is a calculated column, ${rule}`);
+  }
+  const { problems } = mergeColumns(table.columns, transform);
+  if (problems.some(({ severity }) => severity === 'error')) {
+    refuseTransform(new DocumentError(problems));
+  }
 }
 
 /** Adds the message's columns to the table, before its rows are committed. A clash is BadInput. */
 export async function joinColumns(
   catalog: Catalog,
   table: Table,
-  { key, transform }: Described,
+  described: Described,
 ): Promise<void> {
+  const { key, transform } = described;
   const joined = joinedKeys.get(table) ?? new Set();
   if (joined.has(key)) return;
+  checkColumns(table, described);
   await catalog.definitions.addColumns(table.uuid, transform).catch(refuseTransform);
   if (joined.size >= MAX_PARSED_TRANSFORMS) joined.clear();
   joinedKeys.set(table, joined.add(key));
@@ -98,7 +110,7 @@ function documentOf(members: ReadonlyMap<string, Buffer>): Buffer {
   const transform = members.get('transform');
   if (transform !== undefined) return transform;
   const settings = members.get('settings');
-  if (settings !== undefined) return enclose('{"type":"json","settings":', settings, '}');
+  if (settings !== undefined) return Buffer.concat([BATCH_HEAD, settings, BATCH_TAIL]);
   throw new BadInput('schema', 'a self-described message needs "transform" or "settings"');
 }
 
@@ -108,7 +120,7 @@ function parseOnce(document: Buffer): { digest: string; transform: Transform } {
     throw new BadInput('too_large', `the message's transform has ${sizes}`);
   }
   const digest = createHash('sha256').update(document).digest('hex');
-  const transform = parsedTransforms.get(digest) ?? parseUntrusted(document);
+  const transform = parsedTransforms.get(digest) ?? parseOrRefuse(document);
   parsedTransforms.set(digest, transform);
   if (parsedTransforms.size > MAX_PARSED_TRANSFORMS) {
     parsedTransforms.delete(parsedTransforms.keys().next().value!);
@@ -116,20 +128,12 @@ function parseOnce(document: Buffer): { digest: string; transform: Transform } {
   return { digest, transform };
 }
 
-function parseUntrusted(document: Buffer): Transform {
-  let transform: Transform;
+function parseOrRefuse(document: Buffer): Transform {
   try {
-    transform = valueOrThrow(parseTransform(parseDocumentText(document)));
+    return valueOrThrow(parseTransform(parseDocumentText(document)));
   } catch (error) {
     refuseTransform(error);
   }
-  // It would put a producer's SQL into the queries of everyone who reads the table.
-  const [calculated] = transform.calculatedColumns;
-  if (calculated === undefined) return transform;
-  throw new BadInput(
-    'schema',
-    `"${calculated.name}" is a calculated column, which only a stored transform or the table may have`,
-  );
 }
 
 function refuseTransform(error: unknown): never {
@@ -149,14 +153,12 @@ function fitJson(transform: Transform, data: Buffer): Fitted {
     const found = data.toString('utf8', 0, 40);
     throw new BadInput('schema', `"data" must be an object, an array or a string, and is ${found}`);
   }
-  const first = data[pastBlanks(data, 1)];
-  const holdsRows = first === OPEN_BRACE || first === OPEN_BRACKET || first === CLOSE_BRACKET;
   const format: Transform['format'] =
     transform.format.type === 'json' ? transform.format : { type: 'json', envelopes: [] };
   return {
     form: 'json',
     transform: { ...transform, format, compression: [], encoding: undefined },
-    data: data[0] === OPEN_BRACE || holdsRows ? data : enclose('[', data, ']'),
+    data,
   };
 }
 
@@ -183,8 +185,4 @@ function textOf(quoted: Buffer, name: string): string {
   const text = decodeString(quoted);
   if (isUtf8(quoted) && text.isWellFormed()) return text;
   throw new BadInput('encoding', `"${name}" is not valid UTF-8`);
-}
-
-function enclose(before: string, inner: Buffer, after: string): Buffer {
-  return Buffer.concat([Buffer.from(before), inner, Buffer.from(after)]);
 }
