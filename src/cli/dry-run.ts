@@ -1,15 +1,12 @@
-// Runs a transform with no catalog: for `try`, `test` and `infer`.
+// Runs a transform with no catalog: for `try` and `test`.
 import { existsSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { originValues } from '../ingest/delivery.ts';
-import { scanConfigFolder, type ConfigEntry } from '../schema/config-folder.ts';
-import { parseDictionary } from '../schema/dictionary.ts';
+import { loadTransformFile } from '../schema/config-check.ts';
 import { readDocument } from '../schema/document-text.ts';
-import { parseFunction } from '../schema/function.ts';
 import { DocumentError, inFile, valueOrThrow } from '../schema/problems.ts';
 import { parseTable } from '../schema/table.ts';
-import { parseTransform } from '../schema/transform.ts';
-import type { Parsed, Problem, ProjectLibrary, TableSettings } from '../schema/types.ts';
+import type { Problem, TableSettings } from '../schema/types.ts';
 import type { InputContext, Outcome, Reject } from '../transform/input.ts';
 import { messagesOf } from '../transform/messages.ts';
 import { compilePlan, type Plan } from '../transform/plan.ts';
@@ -42,24 +39,28 @@ export interface TrialStep {
   readonly filteredRows: number;
 }
 
-/** `document` stands in for the file's content, when that is already at hand. */
-export async function openTrial(file: string, document?: unknown): Promise<Trial> {
-  const parsed = parseTransform(document ?? (await readDocument(file)));
-  const transform = valueOrThrow(parsed, file);
+/** What a run takes as given, in place of the defaults. */
+export interface TrialSetting {
+  readonly variables?: InputContext['variables'];
+  readonly autoValues?: InputContext['autoValues'];
+  readonly nowMs?: number;
+}
+
+export async function openTrial(file: string): Promise<Trial> {
+  const { transform, library, warnings } = await loadTransformFile(file);
   const tableDir = dirname(dirname(resolve(file)));
   const inFolder = basename(dirname(resolve(file))) === 'transforms';
   const tableFile = join(tableDir, 'table.json');
   const tableDocument = inFolder && existsSync(tableFile) ? await readDocument(tableFile) : {};
   const table = valueOrThrow(parseTable(tableDocument), tableFile);
-  const usesLibrary = inFolder && transform.sql !== undefined;
-  const library = usesLibrary ? await readLibrary(dirname(tableDir)) : undefined;
+
   const plan = await compilePlan(transform, library).catch((error: unknown) => {
     throw error instanceof DocumentError ? new DocumentError(inFile(error.problems, file)) : error;
   });
   return {
     plan,
     table,
-    warnings: inFile([...parsed.problems, ...plan.warnings], file),
+    warnings: inFile([...warnings, ...plan.warnings], file),
     names: {
       ...(inFolder && { project: basename(dirname(tableDir)), table: basename(tableDir) }),
       transform: basename(file, '.json'),
@@ -71,10 +72,10 @@ export async function openTrial(file: string, document?: unknown): Promise<Trial
 export async function* runTrial(
   trial: Trial,
   input: TrialInput,
-  variables: Readonly<Record<string, string>> = {},
+  setting: TrialSetting = {},
 ): AsyncGenerator<TrialStep> {
   const transformer = new Transformer(trial.plan);
-  for await (const outcome of outcomes(transformer, input, contextOf(trial, input, variables))) {
+  for await (const outcome of outcomes(transformer, input, contextOf(trial, input, setting))) {
     yield { ...outcome, rows: storedRows(trial.plan, transformer.takeBatch()) };
   }
 }
@@ -93,14 +94,14 @@ async function* outcomes(
 function contextOf(
   { plan, table, names }: Trial,
   input: TrialInput,
-  variables: Readonly<Record<string, string>>,
+  { variables = {}, autoValues, nowMs = Date.now() }: TrialSetting,
 ): InputContext {
   const definitions = Object.entries(names).flatMap(([kind, name]): [string, string | number][] => [
     [`${kind}_name`, name],
     [`${kind}_uuid`, NIL_UUID],
     [`${kind}_revision`, 1],
   ]);
-  const nowMs = Date.now();
+
   return {
     autoValues: {
       ...Object.fromEntries(definitions),
@@ -109,6 +110,7 @@ function contextOf(
       intake_method: 'batch',
       index_pool: 'default',
       intake_pool: 'default',
+      ...autoValues,
     },
     variables,
     receivedMs: nowMs,
@@ -116,29 +118,4 @@ function contextOf(
     latestMs: nowMs + table.maxFutureMs,
     plain: input.kind === 'sample',
   };
-}
-
-async function readLibrary(projectDir: string): Promise<ProjectLibrary | undefined> {
-  const project = basename(projectDir);
-  const hasAny = ['functions', 'dictionaries'].some((name) => existsSync(join(projectDir, name)));
-  if (!hasAny) return undefined;
-  const { entries } = await scanConfigFolder(dirname(projectDir));
-  const own = entries.filter(({ path }) => path.project === project);
-  return {
-    project,
-    functions: parsedByName(own, 'function', parseFunction),
-    dictionaries: parsedByName(own, 'dictionary', parseDictionary),
-  };
-}
-
-function parsedByName<T>(
-  entries: readonly ConfigEntry[],
-  kind: 'function' | 'dictionary',
-  parse: (document: unknown) => Parsed<T>,
-): Map<string, T> {
-  return new Map(
-    entries
-      .filter(({ path }) => path.kind === kind)
-      .map(({ path, document, file }) => [path.name, valueOrThrow(parse(document), file)]),
-  );
 }

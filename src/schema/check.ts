@@ -17,6 +17,8 @@ import type { Parsed } from './types.ts';
 export interface CheckOptions {
   /** A secret may have been pasted anywhere, so no message shows a value. */
   readonly secretive?: boolean;
+  /** An unknown key is an error, and not a warning. */
+  readonly strict?: boolean;
   /** Values under these keys are data, and their numbers stay as they were written. */
   readonly dataKeys?: readonly string[];
 }
@@ -92,17 +94,25 @@ function record(
   if (error.keyword === 'required') {
     findings.add('error', pointer, missingMessage(String(error.params.missingProperty)));
   } else if (error.keyword === 'additionalProperties') {
-    const key = String(error.params.additionalProperty);
-    const known = Object.keys((error.parentSchema as JsonSchema).properties ?? {});
-    // The document is stored as it was written, so ignoring this key would store its secret.
-    const refused = options.secretive === true && SECRET_KEY.test(key);
-    const verdict = refused ? 'may hold a secret' : 'is ignored';
-    const message = `Unknown key ${quoted(key)} ${verdict}.${didYouMean(key, known)}`;
-    findings.add(refused ? 'error' : 'warning', childPointer(pointer, key), message);
+    recordUnknownKey(error, findings, options);
   } else if (!findings.wasRefused(pointer)) {
     const holder = remove(copy, pointer);
     const unset = error.data === '' && holder !== undefined && !Array.isArray(holder);
     if (!unset) findings.refuse(pointer, describe(error, options));
+  }
+}
+
+function recordUnknownKey(error: ErrorObject, findings: Findings, options: CheckOptions): void {
+  const key = String(error.params.additionalProperty);
+  const pointer = childPointer(error.instancePath, key);
+  const hint = didYouMean(key, Object.keys((error.parentSchema as JsonSchema).properties ?? {}));
+  // A document is stored as it was written, so ignoring such a key would store its secret.
+  if (options.secretive && SECRET_KEY.test(key)) {
+    findings.add('error', pointer, `Unknown key ${quoted(key)} may hold a secret.${hint}`);
+  } else if (options.strict) {
+    findings.add('error', pointer, `Unknown key ${quoted(key)}.${hint}`);
+  } else {
+    findings.add('warning', pointer, `Unknown key ${quoted(key)} is ignored.${hint}`);
   }
 }
 

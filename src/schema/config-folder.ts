@@ -1,5 +1,5 @@
 import { readdir, stat } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { PenstockError, hasCode, messageOf } from '../errors.ts';
 import { decodeText, fileError, readBytes, readDocument } from './document-text.ts';
 import { nameProblem } from './names.ts';
@@ -12,6 +12,12 @@ export interface ConfigEntry {
   readonly document: unknown;
   /** The document's file; the folder, for a project or for a table with no table.json. */
   readonly file: string;
+}
+
+/** The documents that can be read, and the problems of the others. */
+export interface FolderScan {
+  readonly entries: ConfigEntry[];
+  readonly problems: Problem[];
 }
 
 /** Ends the name of the file that holds a transform's test cases. */
@@ -29,10 +35,7 @@ export async function readConfigFolder(dir: string): Promise<ConfigEntry[]> {
   return entries;
 }
 
-/** The documents that can be read, and the problems of the others. */
-export async function scanConfigFolder(
-  dir: string,
-): Promise<{ entries: ConfigEntry[]; problems: Problem[] }> {
+export async function scanConfigFolder(dir: string): Promise<FolderScan> {
   const problems: Problem[] = [];
   const entries: ConfigEntry[] = [];
   for (const project of (await list(dir)).folders) {
@@ -46,6 +49,30 @@ export async function scanConfigFolder(
     if (message !== undefined) problems.push(errorIn(file, message));
   }
   return { entries, problems };
+}
+
+/** The functions and dictionaries of the project whose folder holds this transform, if one does. */
+export async function scanLibraryOf(transformFile: string): Promise<FolderScan> {
+  const scan: FolderScan = { entries: [], problems: [] };
+  if (!isIn('transforms', transformFile)) return scan;
+  const dir = join(transformFile, '../../..');
+  const project = basename(resolve(dir));
+  const { folders } = await list(dir);
+  scan.entries.push(
+    ...(await readKinds(dir, folders, PROJECT_FOLDERS, { project }, scan.problems)),
+  );
+  return scan;
+}
+
+/** What a single file is, going by its place. One that lies anywhere else is a transform. */
+export function kindOfFile(file: string): Exclude<DefinitionKind, 'project'> {
+  const folders = Object.entries({ ...PROJECT_FOLDERS, ...TABLE_FOLDERS });
+  const kind = folders.find(([folder]) => isIn(folder, file))?.[1];
+  return kind ?? (basename(file) === TABLE_FILE ? 'table' : 'transform');
+}
+
+function isIn(folder: string, file: string): boolean {
+  return basename(dirname(resolve(file))) === folder;
 }
 
 async function readProject(
@@ -126,7 +153,7 @@ async function documentFiles(dir: string, kind: DefinitionKind): Promise<string[
 }
 
 /** The catalog holds the data itself, so that every pod has it. */
-async function readDictionary(file: string): Promise<unknown> {
+export async function readDictionary(file: string): Promise<unknown> {
   const document = await readDocument(file);
   const settings = settingsOf(document);
   const { filename, content } = settings;

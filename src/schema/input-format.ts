@@ -1,7 +1,14 @@
 import type { Cursor } from './cursor.ts';
 import { quoted } from './problems.ts';
 import type { FormatDetailsDocument } from './transform-schema.ts';
-import type { CsvFormat, Envelope, Flattening, FlatteningStrategy, RecordFormat } from './types.ts';
+import type {
+  CsvFormat,
+  Envelope,
+  Flattening,
+  FlatteningStrategy,
+  RecordFormat,
+  Transform,
+} from './types.ts';
 
 type Details = Cursor<FormatDetailsDocument | undefined>;
 
@@ -98,17 +105,21 @@ export function readEncoding(label: Cursor<string | undefined>): string | undefi
   }
 }
 
-/** `sample_data` as the text of an input. */
 export function readSample(
   sample: Cursor<unknown>,
-  format: CsvFormat | RecordFormat,
+  format: Transform['format'],
 ): string | undefined {
   if (!sample.inUse) return undefined;
-  const { value } = sample;
+  const text = inputText(sample.value, format);
+  if (text === undefined)
+    sample.warn('A sample of CSV is text, or a list of lines. This is not used.');
+  return text;
+}
+
+/** Input that a document holds, as text. Undefined for a value that cannot stand for CSV. */
+export function inputText(value: unknown, format: Transform['format']): string | undefined {
   if (typeof value === 'string') return value;
   if (format.type !== 'csv') return JSON.stringify(value);
-  if (Array.isArray(value) && value.every((line) => typeof line === 'string'))
-    return value.join('\n');
-  sample.warn('The sample of a CSV transform is text, or a list of lines. This one is not used.');
-  return undefined;
+  const isLines = Array.isArray(value) && value.every((line) => typeof line === 'string');
+  return isLines ? value.join('\n') : undefined;
 }

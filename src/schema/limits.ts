@@ -1,13 +1,13 @@
 import type { LimitsDocument } from './column-schema.ts';
 import type { Cursor } from './cursor.ts';
 import { quoted } from './problems.ts';
+import { readTime } from './time-text.ts';
 import type { Limits, TypeSettings } from './types.ts';
 
 type Bound = Cursor<string | number | undefined>;
 
 const UNLIMITED_TYPES = ['boolean', 'ip', 'uuid', 'json', 'map'];
 const EPOCH_UNIT_MS = { s: 1e3, cs: 10, ms: 1, us: 1e-3, ns: 1e-6 };
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d))?$/;
 /** Every short value grows to the minimum, so a slip there would fill the memory. */
 const MAX_PADDED_LENGTH = 65_536;
 
@@ -30,22 +30,11 @@ export function readLimits(
   const max = readBound(limits.at('max'), type);
   if (min !== undefined && max !== undefined && min > max) limits.error('min is greater than max.');
   const action = limits.at('action').value ?? 'reject';
-  if (action === 'clamp' && min !== undefined && min > 0) checkPadding(limits, type, min);
-  return { min, max, action, pad: limits.at('pad').raw ?? undefined };
-}
-
-function checkPadding(
-  limits: Cursor<LimitsDocument | undefined>,
-  { type }: TypeSettings,
-  min: number | bigint,
-): void {
-  if (type !== 'string' && type !== 'array') return;
-  if (min > MAX_PADDED_LENGTH) {
+  const pads = action === 'clamp' && (type.type === 'string' || type.type === 'array');
+  if (pads && min !== undefined && min > MAX_PADDED_LENGTH) {
     limits.at('min').error(`A value is padded to a length of at most ${MAX_PADDED_LENGTH}.`);
   }
-  if (type === 'string' && !limits.at('pad').written) {
-    limits.error('To clamp a string to a minimum length, give the text to add as "pad".');
-  }
+  return { min, max, action, pad: limits.at('pad').raw ?? undefined };
 }
 
 function readBound(bound: Bound, type: TypeSettings): number | bigint | undefined {
@@ -53,7 +42,7 @@ function readBound(bound: Bound, type: TypeSettings): number | bigint | undefine
   switch (type.type) {
     case 'datetime':
     case 'epoch':
-      return readTime(bound, type.type === 'epoch' ? EPOCH_UNIT_MS[type.unit] : undefined);
+      return readTimeBound(bound, type.type === 'epoch' ? EPOCH_UNIT_MS[type.unit] : undefined);
     case 'double':
       if (Number.isFinite(Number(bound.value))) return Number(bound.value);
       return bound.error(`Must be a number, not ${quoted(bound.value)}.`);
@@ -84,14 +73,10 @@ function readInteger(
 }
 
 /** An epoch column also takes a number, in the unit of its input. */
-function readTime(bound: Bound, unitMs: number | undefined): number | undefined {
+function readTimeBound(bound: Bound, unitMs: number | undefined): number | undefined {
   const written = String(bound.value);
   if (unitMs !== undefined && /^\d+(\.\d+)?$/.test(written)) {
     return Math.round(Number(written) * unitMs);
   }
-  const day = RFC_3339.exec(written)?.[1];
-  const time = Date.parse(written);
-  // Date.parse moves 30 February on to March.
-  if (day && Number.isFinite(time) && new Date(day).toISOString().startsWith(day)) return time;
-  return bound.error(`Must be a time such as "2024-01-31T00:00:00Z", not ${quoted(bound.value)}.`);
+  return readTime(bound);
 }

@@ -83,13 +83,6 @@ export function mergeColumns(
   return { columns: [...columns.values()], problems };
 }
 
-/** The one marked `is_default`; or, where a table has just one transform, that one. */
-export function defaultTransform<T extends Named<Transform>>(
-  transforms: readonly T[],
-): T | undefined {
-  return transforms.length === 1 ? transforms[0] : transforms.find(({ value }) => value.isDefault);
-}
-
 function tableColumnOf({ name, datatype, primary }: OutputColumn): TableColumn {
   const { index } = datatype;
   return { name, type: storedType(datatype), primary, index, denullify: denullified(datatype, 0) };
@@ -224,10 +217,9 @@ function checkSource(
   transforms: readonly Named<Transform>[],
 ): Problem[] {
   const wanted = value.transform;
-  const transform =
-    wanted === undefined
-      ? defaultTransform(transforms)
-      : transforms.find(({ name }) => name === wanted);
+  const transform = transforms.find((candidate) =>
+    wanted === undefined ? candidate.value.isDefault : candidate.name === wanted,
+  );
   if (transform === undefined && wanted !== undefined) {
     const hint = didYouMean(
       wanted,
@@ -236,7 +228,9 @@ function checkSource(
     return [error(file, '/transform', `The table has no transform ${quoted(wanted)}.${hint}`)];
   }
   if (transform === undefined && !value.selfDescribed) {
-    return [error(file, '', 'The source names no "transform", and the table has no default one.')];
+    return [
+      error(file, '', 'The source names no "transform", and no transform has "is_default": true.'),
+    ];
   }
   const format = transform?.value.format.type ?? 'json';
   if (value.schemaRegistry === undefined || format === 'json') return [];

@@ -37,7 +37,9 @@ async function run(transform: string, file: string | undefined, options: Options
   const shown: StoredRow[] = [];
   const totals = { rows: 0, rejected: 0, filtered: 0 };
 
-  for await (const { rows, rejects, filteredRows } of runTrial(trial, input, options.var)) {
+  for await (const { rows, rejects, filteredRows } of runTrial(trial, input, {
+    variables: options.var,
+  })) {
     if (asTable) shown.push(...rows.slice(0, ROWS_ON_A_TERMINAL - shown.length));
     else await print(rows.map((row) => `${formatRow(trial.plan, row)}\n`).join(''));
     for (const { line, reason, data } of rejects) {
