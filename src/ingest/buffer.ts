@@ -1,4 +1,5 @@
 import type { Table } from '../catalog/definitions.ts';
+import { qualifiedName } from '../catalog/lookup.ts';
 import { Batch } from '../columns/batch.ts';
 import { REJECT_FIELDS } from '../schema/reject-fields.ts';
 import { ingestEvents, type IngestEvents, type Tally } from '../telemetry/ingest-events.ts';
@@ -6,7 +7,7 @@ import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { Messages, Outcome, Reject } from '../transform/input.ts';
 import type { Plan } from '../transform/plan.ts';
 import { Transformer } from '../transform/transformer.ts';
-import { contextOf, tableName, type Delivery, type Input } from './delivery.ts';
+import { contextOf, type Delivery, type Input } from './delivery.ts';
 import type { Plans } from './plans.ts';
 import { addRejects, type RejectedInput } from './rejects.ts';
 import { OpenWindows } from './windows.ts';
@@ -184,7 +185,7 @@ export class TableBuffer {
     if (outcome.rows === 0) this.#windows.addRowless(nowMs);
     addRejects(this.#rejects, input, outcome.rejects, nowMs);
     addToTally(this.#tally, outcome, bytes, nowMs);
-    this.#events.scriptsRan(tableName(input.table), outcome.scriptSeconds);
+    this.#events.scriptsRan(qualifiedName(input.table), outcome.scriptSeconds);
     let byteSize = this.#rejects.rowCount === 0 ? 0 : this.#rejects.byteSize;
     for (const { batch } of this.#transformers.values()) byteSize += batch.byteSize;
     this.#resize(byteSize);

@@ -1,7 +1,7 @@
 import type { Definition, Table } from '../catalog/definitions.ts';
 import type { Transform } from '../schema/types.ts';
 import type { InputContext, Messages, SchemaLookup } from '../transform/input.ts';
-import { Instant, type Value } from '../transform/value.ts';
+import type { Value } from '../transform/value.ts';
 
 /** The transform of self-described input. */
 export interface InlineTransform {
@@ -41,6 +41,8 @@ export interface Delivery {
   readonly plain?: boolean;
   /** Each message is one record, which was found on that line of a larger input. */
   readonly excerpts?: { readonly form: 'record' | 'decoded'; readonly lines: readonly number[] };
+  /** What rejects give as their `transform_id`, when not the transform's. A replay keeps theirs. */
+  readonly rejectedBy?: string | null;
 }
 
 export interface Input extends Delivery {
@@ -49,10 +51,7 @@ export interface Input extends Delivery {
 
 const FILENAME_SEGMENTS = 13;
 
-export function tableName(table: Table): string {
-  return `${table.project.name}.${table.name}`;
-}
-
+/** The transformer adds the auto values that tell the time. */
 export function contextOf(delivery: Delivery, pool: string, nowMs: number): InputContext {
   const { table, transform, origin, excerpts, receivedMs = nowMs } = delivery;
   return {
@@ -60,8 +59,6 @@ export function contextOf(delivery: Delivery, pool: string, nowMs: number): Inpu
       ...definitionValues('project', table.project),
       ...definitionValues('table', table),
       ...('uuid' in transform ? definitionValues('transform', transform) : {}),
-      ...timeValues('current_time', nowMs),
-      ...timeValues('receive_time', receivedMs),
       ...originValues(origin),
       transform_type: transform.value.format.type,
       intake_method: origin.method,
@@ -83,15 +80,7 @@ function definitionValues(kind: string, definition: Definition<unknown>): Record
   return { [`${kind}_name`]: name, [`${kind}_uuid`]: uuid, [`${kind}_revision`]: revision };
 }
 
-/** An integer column gets seconds from the first, and milliseconds from the second. */
-function timeValues(name: string, ms: number): Record<string, Value> {
-  return {
-    [name]: new Instant(ms, BigInt(Math.floor(ms / 1000))),
-    [`${name}_ms`]: new Instant(ms),
-  };
-}
-
-function originValues(origin: Origin): Record<string, Value> {
+export function originValues(origin: Origin): Record<string, Value> {
   if (origin.method === 'kafka') {
     return { kafka_topic: origin.topic, kafka_partition: origin.partition };
   }

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { setTimeout } from 'node:timers/promises';
 import type { Catalog, Commit, CommitResult, Partition } from '../catalog/catalog.ts';
 import type { Table } from '../catalog/definitions.ts';
+import { qualifiedName } from '../catalog/lookup.ts';
 import { PenstockError, hasCode } from '../errors.ts';
 import { MAX_UNCOMMITTED_MS, newPartitionPath } from '../storage/layout.ts';
 import type { Storage } from '../storage/storage.ts';
@@ -9,7 +10,6 @@ import { ingestEvents } from '../telemetry/ingest-events.ts';
 import type { FlushStep, IngestEvents, Tally } from '../telemetry/ingest-events.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { Sealed } from './buffer.ts';
-import { tableName } from './delivery.ts';
 import { writeParquet } from './parquet/file.ts';
 import { partitionsOf, type PlannedPartition } from './partitions.ts';
 
@@ -18,6 +18,9 @@ const FIRST_PAUSE_MS = 100;
 const MAX_PAUSE_MS = 5000;
 const UPLOAD_TIMEOUT_MS = 30_000;
 const SLOWEST_UPLOAD_BYTES_PER_MS = 250;
+
+/** A `patienceMs` for work that a person is waiting on. */
+export const COMMAND_PATIENCE_MS = 30_000;
 
 export interface Destination {
   readonly catalog: Catalog;
@@ -106,7 +109,7 @@ export class PendingCommit {
     if (result === 'committed') {
       this.#reportCommit(this.#uploads.splice(0).map(({ partition }) => partition));
     } else {
-      this.#events.commitRefused(tableName(this.#table), result);
+      this.#events.commitRefused(qualifiedName(this.#table), result);
       await this.abandon();
     }
     return result;
@@ -170,7 +173,7 @@ export class PendingCommit {
         if (!hasCode(error, 'unavailable') || signal?.aborted || Date.now() >= deadlineMs) {
           throw error;
         }
-        this.#events.flushStepFailed(tableName(this.#table), step, error);
+        this.#events.flushStepFailed(qualifiedName(this.#table), step, error);
         // The spread keeps pods that failed together from all coming back together.
         await setTimeout(pauseMs * (0.5 + Math.random() / 2), undefined, { signal }).catch(() => {
           throw error;
@@ -180,7 +183,7 @@ export class PendingCommit {
   }
 
   #reportCommit(partitions: readonly Partition[]): void {
-    this.#events.committed(tableName(this.#table), {
+    this.#events.committed(qualifiedName(this.#table), {
       tallies: this.#tallies,
       files: partitions.length,
       fileBytes: partitions.reduce((sum, partition) => sum + fileSize(partition), 0),

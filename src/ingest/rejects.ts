@@ -45,6 +45,7 @@ export function addRejects(
 function sharedValues(input: RejectedInput, nowMs: number): Record<string, Value> {
   const { table, transform, origin } = input;
   const kafka = origin.method === 'kafka' ? origin : undefined;
+  const transformUuid = transform !== undefined && 'uuid' in transform ? transform.uuid : null;
   return {
     timestamp: input.receivedMs ?? nowMs,
     intake_method: origin.method,
@@ -54,17 +55,18 @@ function sharedValues(input: RejectedInput, nowMs: number): Record<string, Value
     variables: new Map(Object.entries(input.variables ?? {})),
     project_id: table.project.uuid,
     table_id: table.uuid,
-    transform_id: transform !== undefined && 'uuid' in transform ? transform.uuid : null,
+    transform_id: input.rejectedBy === undefined ? transformUuid : input.rejectedBy,
     source_id: kafka?.sourceUuid ?? null,
   };
 }
 
-function ownValues({ messages, excerpts }: RejectedInput, reject: Reject): Record<string, Value> {
+function ownValues(input: RejectedInput, reject: Reject): Record<string, Value> {
+  const { messages, excerpts, plain } = input;
   const values: Record<string, Value> = {
     code: reject.code,
     reason: reject.reason,
     data: reject.data,
-    form: excerpts?.form ?? reject.form,
+    form: excerpts?.form ?? (plain && reject.form === 'message' ? 'text' : reject.form),
     line: excerpts?.lines[reject.message] ?? reject.line,
   };
   for (const name of MESSAGE_AUTO_VALUES) {

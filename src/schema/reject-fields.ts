@@ -13,7 +13,8 @@ export const REJECT_FIELDS: readonly Field[] = [
   { name: 'code', type: STRING },
   { name: 'reason', type: STRING },
   { name: 'data', type: BINARY },
-  // What `data` is: `message`, `record` or `decoded`.
+  // What `data` is: the whole `message`, its `text` after decompression, one `record` of it, or
+  // a binary record `decoded` to JSON.
   { name: 'form', type: STRING },
   { name: 'line', type: { kind: 'int64' } },
   { name: 'intake_method', type: STRING },

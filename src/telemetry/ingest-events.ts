@@ -37,33 +37,65 @@ export interface IngestEvents {
 
 const SECONDS = [0.01, 0.05, 0.25, 1, 2.5, 5, 10, 30, 60, 120, 300];
 
-function createMetrics({ registry }: Telemetry) {
-  const options = (name: string, help: string, ...labelNames: string[]) => ({
-    name: `penstock_${name}`,
-    help,
-    labelNames,
-    registers: [registry],
-  });
-  const counter = (name: string, help: string, ...labels: string[]) =>
-    new Counter(options(name, help, 'table', ...labels));
-  const gauge = (name: string, help: string) => new Gauge(options(name, help, 'table'));
-  const histogram = (name: string, help: string) =>
-    new Histogram({ ...options(name, help, 'table'), buckets: SECONDS });
+type CounterName =
+  | 'rows'
+  | 'inputBytes'
+  | 'rejects'
+  | 'drops'
+  | 'files'
+  | 'fileBytes'
+  | 'scripts'
+  | 'failures'
+  | 'refusals';
+type Metrics = Record<CounterName, Counter> &
+  Record<'flushTime' | 'delay', Histogram> &
+  Record<'lastCommit' | 'newestRow' | 'buffered', Gauge>;
+
+function createMetrics({ registry }: Telemetry): Metrics {
+  const registers = [registry];
+  const labelNames = ['table'];
+  const counter = (name: string, help: string, ...more: string[]): Counter =>
+    new Counter({ name, help, registers, labelNames: [...labelNames, ...more] });
+  const gauge = (name: string, help: string): Gauge =>
+    new Gauge({ name, help, registers, labelNames });
+  const histogram = (name: string, help: string): Histogram =>
+    new Histogram({ name, help, registers, labelNames, buckets: SECONDS });
   return {
-    rows: counter('rows_total', 'Rows committed.'),
-    inputBytes: counter('input_bytes_total', 'Bytes of the messages and requests committed.'),
-    rejects: counter('rejects_total', 'Rejects committed, by their code.', 'reason'),
-    drops: counter('drops_total', 'Empty messages, and rows that SQL left out.', 'reason'),
-    files: counter('written_files_total', 'Parquet files committed by flushes.'),
-    fileBytes: counter('written_bytes_total', 'Bytes of the files committed by flushes.'),
-    scripts: counter('script_seconds_total', 'Time spent running script columns.'),
-    failures: counter('flush_failures_total', 'Failed attempts to upload or commit.', 'step'),
-    refusals: counter('commits_refused_total', 'Commits that the catalog refused.', 'reason'),
-    flushTime: histogram('flush_duration_seconds', 'From the start of a flush to its commit.'),
-    delay: histogram('commit_delay_seconds', "From a flush's first input to its commit."),
-    lastCommit: gauge('last_commit_timestamp_seconds', 'When this process last committed.'),
-    newestRow: gauge('newest_row_timestamp_seconds', 'The latest primary time committed.'),
-    buffered: new Gauge(options('buffer_bytes', 'Rows and rejects that wait for a commit.')),
+    rows: counter('penstock_rows_total', 'Rows committed.'),
+    inputBytes: counter(
+      'penstock_input_bytes_total',
+      'Bytes of the messages and requests committed.',
+    ),
+    rejects: counter('penstock_rejects_total', 'Rejects committed, by their code.', 'reason'),
+    drops: counter('penstock_drops_total', 'Empty messages, and rows that SQL left out.', 'reason'),
+    files: counter('penstock_written_files_total', 'Parquet files committed by flushes.'),
+    fileBytes: counter('penstock_written_bytes_total', 'Bytes of the files committed by flushes.'),
+    scripts: counter('penstock_script_seconds_total', 'Time spent running script columns.'),
+    failures: counter(
+      'penstock_flush_failures_total',
+      'Failed attempts to upload or commit.',
+      'step',
+    ),
+    refusals: counter(
+      'penstock_commits_refused_total',
+      'Commits that the catalog refused.',
+      'reason',
+    ),
+    flushTime: histogram(
+      'penstock_flush_duration_seconds',
+      'From the start of a flush to its commit.',
+    ),
+    delay: histogram('penstock_commit_delay_seconds', "From a flush's first input to its commit."),
+    lastCommit: gauge(
+      'penstock_last_commit_timestamp_seconds',
+      'When this process last committed.',
+    ),
+    newestRow: gauge('penstock_newest_row_timestamp_seconds', 'The latest primary time committed.'),
+    buffered: new Gauge({
+      name: 'penstock_buffer_bytes',
+      help: 'Rows and rejects that wait for a commit.',
+      registers,
+    }),
   };
 }
 
@@ -79,7 +111,7 @@ export const ingestEvents = perTelemetry((telemetry): IngestEvents => {
     metrics.drops.inc({ table, reason: 'filtered' }, tally.filtered);
     for (const [code, { count, example }] of tally.rejects) {
       metrics.rejects.inc({ table, reason: code }, count);
-      log.warn({ table, code, count, example }, 'input was rejected');
+      log.info({ table, code, count, example }, 'input was rejected');
     }
     if (tally.sinceMs === Infinity) return;
     metrics.delay.observe({ table }, (Date.now() - tally.sinceMs) / 1000);
