@@ -1,4 +1,3 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Catalog } from '../catalog/catalog.ts';
 import type {
   Applied,
@@ -10,10 +9,10 @@ import type {
 } from '../catalog/definitions.ts';
 import { allTables, describePath, libraryOf } from '../catalog/lookup.ts';
 import { PenstockError } from '../errors.ts';
-import { readConfigFolder, type ConfigEntry } from '../schema/config-folder.ts';
-import { parseSource } from '../schema/source.ts';
+import { readConfigFolder } from '../schema/config-folder.ts';
 import type { Problem } from '../schema/types.ts';
 import { checkTransform } from '../transform/plan.ts';
+import { replacedSources } from './replaced-sources.ts';
 
 export interface FolderOptions {
   /** Deletes what the folder's projects have in the catalog and not in the folder, but no table. */
@@ -59,7 +58,7 @@ export async function applyFolder(
   refuseDeletingGiven(deleteTables, given);
   const snapshot = await catalog.definitions.snapshot();
   const absent = missingFrom(given, snapshot);
-  const renames = allTables(snapshot).flatMap((table) => renamedSources(table, documents));
+  const { renames, warnings } = replacedSources(snapshot, documents);
   const renamed = new Set(renames.map(({ path }) => describePath(path)));
   const missing = absent.filter((path) => !renamed.has(describePath(path)));
   const doomed = (path: DefinitionPath): boolean =>
@@ -70,7 +69,8 @@ export async function applyFolder(
     ...missing.filter(doomed).map((path) => ({ action: 'delete' as const, path })),
   ];
   const applied = await applyChanges(catalog, changes, { dryRun });
-  return { ...applied, changes, kept: missing.filter((path) => !doomed(path)) };
+  const kept = missing.filter((path) => !doomed(path));
+  return { ...applied, warnings: [...applied.warnings, ...warnings], changes, kept };
 }
 
 /** Compiles the transforms that have changed, and those whose functions or dictionaries have. */
@@ -93,26 +93,6 @@ async function checkTransforms(
     }
   }
   return problems;
-}
-
-/**
- * A source whose file has only been renamed keeps its offsets. Taken for a new one, it would read
- * its topics from the start and store every row a second time.
- */
-function renamedSources(table: Table, documents: readonly ConfigEntry[]): Change[] {
-  const given = documents.filter(
-    ({ path }) => describePath(path) === describePath(pathIn(table, 'source', path.name)),
-  );
-  const gone = table.sources.filter(({ name }) => !given.some(({ path }) => path.name === name));
-  const added = given.filter(({ path }) => !table.sources.some(({ name }) => name === path.name));
-  return added.flatMap(({ path, document }): Change[] => {
-    const index = gone.findIndex(({ value }) =>
-      isDeepStrictEqual(value, parseSource(document).value),
-    );
-    if (index === -1) return [];
-    const { name } = gone.splice(index, 1)[0]!;
-    return [{ action: 'rename', path: { ...path, name }, name: path.name }];
-  });
 }
 
 function refuseDeletingGiven(names: readonly string[], given: readonly DefinitionPath[]): void {

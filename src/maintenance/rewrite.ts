@@ -3,7 +3,7 @@ import { mkdir, open, rm, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Partition } from '../catalog/catalog.ts';
 import type { Table, TableColumn } from '../catalog/definitions.ts';
-import { Sandbox } from '../clickhouse/sandbox.ts';
+import { Sandbox, SandboxStopped } from '../clickhouse/sandbox.ts';
 import { quoteName, quoteString } from '../clickhouse/sql-text.ts';
 import { clickhouseType } from '../clickhouse/types.ts';
 import type { ColumnType } from '../columns/column-type.ts';
@@ -73,7 +73,7 @@ export class Rewriter {
     signal: AbortSignal,
   ): Promise<Rewritten> {
     // Once it runs, the engine's process removes the folder if this one is killed.
-    await this.#sandbox.query('SELECT 1');
+    await this.#run('SELECT 1');
     await rm(this.#folder, { recursive: true, force: true });
     await mkdir(this.#folder);
     const copies = inputs.map((_, index) => join(this.#folder, `${index}.parquet`));
@@ -83,12 +83,16 @@ export class Rewriter {
       columns.filter(({ name }) => name === key),
     );
     const file = join(this.#folder, 'merged.parquet');
-    // Not INSERT, which takes arrays named `a.x` and `a.y` for parts of one, of equal length.
-    await this.#sandbox.query(
-      `SELECT * FROM ${fileTable(copies, columns)} ORDER BY ${keys.map(orderOf).join(', ')}
-       INTO OUTFILE ${quoteString(file)} FORMAT Parquet`,
-      { maxCpuMs: MAX_CPU_MS },
-    );
+    try {
+      // Not INSERT, which takes arrays named `a.x` and `a.y` for parts of one, of equal length.
+      await this.#run(
+        `SELECT * FROM ${fileTable(copies, columns)} ORDER BY ${keys.map(orderOf).join(', ')}
+         INTO OUTFILE ${quoteString(file)} FORMAT Parquet`,
+      );
+    } catch (error) {
+      if (!(error instanceof SandboxStopped)) await this.#findDamage(inputs, copies, columns);
+      throw error;
+    }
     const indexed = columns.filter((column) => column.index || keys.includes(column));
     await finishFile(file, {
       columns: schema,
@@ -147,10 +151,33 @@ export class Rewriter {
     }
   }
 
-  /** Decodes every page of the finished file, since it is about to be the only copy. */
+  /** Fails for the first input that cannot be read even alone. */
+  async #findDamage(
+    inputs: readonly Partition[],
+    copies: readonly string[],
+    columns: TableColumn[],
+  ): Promise<void> {
+    for (const [index, { path }] of inputs.entries()) {
+      await this.#decodeRows(copies[index]!, columns).catch((error: unknown) => {
+        throw new DamagedInput(path, this.#storage.locate(path), error);
+      });
+    }
+  }
+
+  /** Counts the rows by decoding every page. */
+  async #decodeRows(path: string, columns: TableColumn[]): Promise<number> {
+    return Number(
+      await this.#run(`SELECT count() FROM ${fileTable([path], columns)} WHERE NOT ignore(*)`),
+    );
+  }
+
+  #run(sql: string): Promise<Buffer> {
+    return this.#sandbox.query(sql, { maxCpuMs: MAX_CPU_MS });
+  }
+
+  /** The file is about to be the only copy of its rows. */
   async #verify(path: string, columns: TableColumn[], expectedRows: number): Promise<FileSizes> {
-    const sql = `SELECT count() FROM ${fileTable([path], columns)} WHERE NOT ignore(*)`;
-    const decoded = Number(await this.#sandbox.query(sql, { maxCpuMs: MAX_CPU_MS }));
+    const decoded = await this.#decodeRows(path, columns);
     await using file = await open(path);
     const { rows, sizes } = await readFooterFrom(
       ({ start, end }) => readAt(file, start, end - start),
