@@ -2,12 +2,13 @@
 // its category, is refused: a newer engine cannot open a door unnoticed.
 import type { Sandbox } from './sandbox.ts';
 
+// prettier-ignore
 const ALLOWED_CATEGORIES = new Set([
-  ...['Aggregate Functions', 'Arithmetic', 'Arrays', 'Bit', 'Bitmap', 'Comparison', 'Conditional'],
-  ...['Dates and Times', 'Dictionary', 'Distance', 'Encoding', 'Encryption', 'Financial', 'Geo'],
-  ...['Geo Polygon', 'Hash', 'IP Address', 'JSON', 'Logical', 'Map', 'Mathematical', 'Null'],
-  ...['Random Number', 'Rounding', 'String', 'String Replacement', 'String Search'],
-  ...['String Splitting', 'Time Window', 'Tuple', 'Type Conversion', 'URL', 'UUID'],
+  'Aggregate Functions', 'Arithmetic', 'Arrays', 'Bit', 'Bitmap', 'Comparison', 'Conditional',
+  'Dates and Times', 'Dictionary', 'Distance', 'Encoding', 'Encryption', 'Financial', 'Geo',
+  'Geo Polygon', 'Hash', 'IP Address', 'JSON', 'Logical', 'Map', 'Mathematical', 'Null',
+  'Random Number', 'Rounding', 'String', 'String Replacement', 'String Search',
+  'String Splitting', 'Time Window', 'Tuple', 'Type Conversion', 'URL', 'UUID',
 ]);
 
 /** From the categories that also hold functions that reach files, servers or the host. */

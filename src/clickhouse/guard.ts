@@ -167,8 +167,8 @@ export function soleExpression(tree: SqlNode): SqlNode | undefined {
   return node.alias === undefined ? node : undefined;
 }
 
-/** These would act on the session that is only asked to show the tree. */
-function refuseClauses(sql: string, tokens: readonly Token[]): void {
+/** The first check: these would act on the session that is only asked to show the tree. */
+export function refuseClauses(sql: string, tokens: readonly Token[] = tokenize(sql)): void {
   if (!['SELECT', 'WITH', '('].includes(tokens[0]?.text ?? '')) {
     throw refusal(`only SELECT is allowed, not ${tokens[0]?.text ?? 'an empty statement'}`);
   }

@@ -57,12 +57,15 @@ export class Sandbox {
   /** Calls may overlap, and run in turn in one session. Several statements may be given. */
   query(sql: string, options: RunOptions = {}): Promise<Buffer> {
     const { format = 'TabSeparated', maxCpuMs = DEFAULT_MAX_CPU_MS } = options;
-    const result = this.#last.then(async () => {
+    return this.#inTurn(async () => {
       const child = await this.#prepare(options.library);
       return child.request({ kind: 'query', sql, format, maxCpuMs });
     });
-    this.#last = result.catch(() => {});
-    return result;
+  }
+
+  /** Lasts for this life of the process. A caller that outlives one gives `library` to `query`. */
+  async install(library: SqlLibrary): Promise<void> {
+    await this.#inTurn(() => this.#prepare(library));
   }
 
   /** 64-bit integers come as strings. */
@@ -101,6 +104,12 @@ export class Sandbox {
     this.#life?.process.stop(reason);
     await this.#life?.process.exited;
     removeFolder(this.folder);
+  }
+
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(work);
+    this.#last = result.catch(() => {});
+    return result;
   }
 
   async #prepare(library: SqlLibrary | undefined): Promise<SandboxProcess> {

@@ -56,7 +56,7 @@ async function run(sql, project) {
 
 test('ordinary SQL passes', async () => {
   for (const sql of [
-    "select * except (a) replace (b + 1 as b), t.*, columns(a, b), t.columns('^a'), columns('b') apply sum from t",
+    "select * except (a) replace (b + 1 as b), t.*, columns(a, b), t.COLUMNS('^a'), columns('b') apply sum from t",
     'with recursive c(n) as (select 1 union all select n + 1 from c where n < 3) select * from c',
     'select sumIf(a, b), quantilesArrayIf(0.5)(a, b), count(distinct a), COUNT(*), DateDiff(a) from t',
     'select a ? 1 : 2, case a when 1 then 2 end, a::UInt8, m[1], (1, 2).1, -a, a || b, a % 2 from t',

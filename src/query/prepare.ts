@@ -1,0 +1,128 @@
+// From a statement to the SQL that runs, with the views that it reads in place.
+import type { Catalog, Partition } from '../catalog/catalog.ts';
+import type { Snapshot } from '../catalog/definitions.ts';
+import { libraryOf, qualifiedName } from '../catalog/lookup.ts';
+import { checkFormatted, refuseClauses } from '../clickhouse/guard.ts';
+import { sqlLibrary, type SqlLibrary } from '../clickhouse/library.ts';
+import { formatSql } from '../clickhouse/parse.ts';
+import { PenstockError } from '../errors.ts';
+import type { Storage } from '../storage/storage.ts';
+import { analyse, type Analysis } from './analysis.ts';
+import type { QueryOptions } from './options.ts';
+import { choosePartitions, findRegions } from './pruning.ts';
+import type { Region } from './regions.ts';
+import type { Relation } from './relations.ts';
+import { showAsSelect } from './show.ts';
+import { createView } from './views.ts';
+import { createCatalogTable, createMetadataTable } from './virtual-tables.ts';
+import type { Workspace } from './workspace.ts';
+
+export interface QueryContext {
+  readonly catalog: Catalog;
+  readonly storage: Storage;
+  readonly snapshot: Snapshot;
+  readonly workspace: Workspace;
+  readonly options: QueryOptions;
+  readonly signal: AbortSignal;
+}
+
+export interface Prepared {
+  readonly sql: string;
+  readonly partitionsOpened: number;
+}
+
+/** They make rows out of their arguments, and read nothing. */
+const TABLE_FUNCTIONS = new Set([
+  'numbers',
+  'generate_series',
+  'generateSeries',
+  'values',
+  'VALUES',
+]);
+
+const DESCRIBE = /^DESCRIBE TABLE\b/;
+
+/** `body` is formatted, and has no FORMAT or SETTINGS. */
+export async function prepare(context: QueryContext, body: string): Promise<Prepared> {
+  const { snapshot, workspace } = context;
+  if (DESCRIBE.test(body)) {
+    return { sql: await prepareDescribe(context, body.replace(DESCRIBE, '')), partitionsOpened: 0 };
+  }
+  if (!/^(?:SHOW|EXISTS) /.test(body)) return prepareSelect(context, body);
+  const select = await showAsSelect(body, snapshot, async (table) =>
+    workspace.sandbox.rows(await prepareDescribe(context, table)),
+  );
+  return prepareSelect(context, await formatSql(workspace.sandbox, select));
+}
+
+async function prepareSelect(context: QueryContext, select: string): Promise<Prepared> {
+  const analysis = await admit(context, select);
+  const regions = await findRegions(context.workspace.sandbox, analysis.conditions);
+  if (context.options.timeRangeRequired) requireTimeRanges(regions);
+  const chosen = await choosePartitions(context.catalog, regions);
+  const opened = [...chosen].flatMap(([{ kind }, files]) => (kind === 'catalog' ? [] : files));
+  const partitionsOpened = new Set(opened).size;
+  const { maxPartitions } = context.options;
+  if (partitionsOpened > maxPartitions) {
+    const message = `the query needs ${partitionsOpened} partitions, and its limit is ${maxPartitions}`;
+    throw new PenstockError('query_failed', message);
+  }
+  await createRelations(context, analysis, chosen);
+  return { sql: analysis.sql, partitionsOpened };
+}
+
+/** `source` is a table or a subquery. No file is needed to tell its columns. */
+async function prepareDescribe(context: QueryContext, source: string): Promise<string> {
+  const select = await formatSql(context.workspace.sandbox, `SELECT * FROM ${source}`);
+  const analysis = await admit(context, select);
+  const relations = [...analysis.conditions.keys()];
+  await createRelations(context, analysis, new Map(relations.map((relation) => [relation, []])));
+  return `DESCRIBE (${analysis.sql})`;
+}
+
+/** The guard has the last word, on the very text that will run. */
+async function admit({ snapshot, workspace }: QueryContext, select: string): Promise<Analysis> {
+  refuseClauses(select);
+  const analysis = analyse(select, snapshot, Date.now());
+  const { library } = await checkFormatted(workspace.sandbox, analysis.sql, {
+    tables: new Set([...analysis.conditions.keys()].map(({ parts }) => parts.join('.'))),
+    tableFunctions: TABLE_FUNCTIONS,
+    library: wholeLibrary(snapshot),
+  });
+  await workspace.sandbox.install(library);
+  return analysis;
+}
+
+function wholeLibrary(snapshot: Snapshot): SqlLibrary {
+  return sqlLibrary(snapshot.projects.map(libraryOf));
+}
+
+function requireTimeRanges(regions: ReadonlyMap<Relation, readonly Region[]>): void {
+  for (const [{ kind, table }, own] of regions) {
+    if (
+      kind === 'rows' &&
+      own.some(({ fromMs, toMs }) => fromMs === -Infinity && toMs === Infinity)
+    ) {
+      const message = `the query must have a filter on the primary time of ${qualifiedName(table)}`;
+      throw new PenstockError('query_failed', message);
+    }
+  }
+}
+
+const CREATORS = {
+  rows: createView,
+  rejects: createView,
+  catalog: createCatalogTable,
+  metadata: createMetadataTable,
+};
+
+async function createRelations(
+  context: QueryContext,
+  { wants }: Analysis,
+  chosen: ReadonlyMap<Relation, readonly Partition[]>,
+): Promise<void> {
+  const library = wholeLibrary(context.snapshot);
+  for (const [relation, partitions] of chosen) {
+    await CREATORS[relation.kind]({ ...context, library, wants }, relation, partitions);
+  }
+}

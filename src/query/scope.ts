@@ -1,0 +1,122 @@
+// Which table's column a name in a WHERE clause stands for.
+import type { Token } from '../clickhouse/tokens.ts';
+import {
+  aliasesIn,
+  indentOf,
+  isName,
+  levels,
+  nameAt,
+  type Item,
+  type Outline,
+  type Select,
+} from './outline.ts';
+import type { Relation } from './relations.ts';
+
+/** One entry of a FROM clause. */
+export interface Source {
+  /** Undefined for a subquery, a table function, and a table whose columns are renamed. */
+  readonly relation: Relation | undefined;
+  /** The ways to name it before a column: its alias, or its own names. */
+  readonly qualifiers: readonly string[];
+  /** The words before JOIN. Empty for the first source. */
+  readonly join: string;
+}
+
+export interface ColumnUse {
+  readonly source: Source;
+  readonly column: string;
+  /** The tokens of the column's name, without the qualifier. */
+  readonly tokens: readonly Token[];
+}
+
+export type FindRelation = (parts: readonly string[]) => Relation | undefined;
+
+export class Scope {
+  readonly select: Select;
+  readonly sources: Source[] = [];
+  /** Where the name of each source that has a relation starts. */
+  readonly tablePositions = new Set<number>();
+  /** Aliases and USING give these names another meaning, unless they are qualified. */
+  readonly #shadowed: Set<string>;
+  /** ARRAY JOIN gives these another meaning, qualified or not. */
+  readonly #unfolded = new Set<string>();
+
+  constructor(outline: Outline, select: Select, findRelation: FindRelation) {
+    this.select = select;
+    // A WITH reaches into subqueries and across a UNION.
+    const shared = outline.selects.map(({ clauses }) => clauses.get('WITH') ?? []);
+    this.#shadowed = new Set([...select.clauses.values(), ...shared].flatMap(aliasesIn));
+    for (const { join, items } of fromEntries(outline.sql, select.clauses.get('FROM') ?? [])) {
+      if (join.endsWith('ARRAY')) {
+        for (const name of namesIn(items)) this.#unfolded.add(name);
+      } else this.#addSource(join, items, findRelation);
+    }
+  }
+
+  /** Undefined wherever there is doubt. */
+  resolve(parts: readonly Token[]): ColumnUse | undefined {
+    const uses = this.sources.flatMap((source) => qualifiedUses(source, parts));
+    const name = dotted(parts);
+    // A name that several sources have is taken from the first, and a subquery may have any.
+    const first = this.sources.find(({ relation }) => relation?.columns.has(name) ?? true);
+    if (first?.relation !== undefined && !this.#shadowed.has(parts[0]!.value)) {
+      uses.push({ source: first, column: name, tokens: parts });
+    }
+    if (uses.length !== 1 || this.#shadowed.has(name)) return undefined;
+    return uses[0]!.tokens.some(({ value }) => this.#unfolded.has(value)) ? undefined : uses[0];
+  }
+
+  #addSource(join: string, items: readonly Item[], findRelation: FindRelation): void {
+    const parts = nameAt(items, 0);
+    const [next, alias, afterAlias] = items.slice(Math.max(1, parts.length * 2 - 1));
+    const isTable = parts.length > 0 && next?.kind !== 'group';
+    const found = isTable ? findRelation(parts.map(({ value }) => value)) : undefined;
+    const aliased = next?.text === 'AS' && isName(alias);
+    const relation = aliased && afterAlias?.kind === 'group' ? undefined : found;
+    const qualifiers = aliased ? [alias.value] : [dotted(parts), dotted(parts.slice(-1))];
+    this.sources.push({ relation, qualifiers, join });
+    if (relation !== undefined) this.tablePositions.add(parts[0]!.start);
+
+    const using = items.findIndex((item) => item.text === 'USING');
+    if (using >= 0) for (const name of namesIn(items.slice(using + 1))) this.#shadowed.add(name);
+  }
+}
+
+function qualifiedUses(source: Source, parts: readonly Token[]): ColumnUse[] {
+  return [1, 2].flatMap((length) => {
+    const tokens = parts.slice(length);
+    const column = dotted(tokens);
+    const qualified = source.qualifiers.includes(dotted(parts.slice(0, length)));
+    return qualified && source.relation?.columns.has(column) ? { source, column, tokens } : [];
+  });
+}
+
+function dotted(parts: readonly Token[]): string {
+  return parts.map(({ value }) => value).join('.');
+}
+
+function namesIn(items: readonly Item[]): string[] {
+  return [...levels(items)].flatMap((level) => level.filter(isName).map(({ value }) => value));
+}
+
+interface FromEntry {
+  readonly join: string;
+  readonly items: Item[];
+}
+
+/** Each join starts a line with the words of its kind. A comma is a cross join. */
+function fromEntries(sql: string, from: readonly Item[]): FromEntry[] {
+  if (from.length === 0) return [];
+  const entries: FromEntry[] = [{ join: '', items: [] }];
+  for (const item of from) {
+    const { join, items } = entries.at(-1)!;
+    if (item.text === 'JOIN') {
+      const line = items.findLastIndex((word) => indentOf(sql, word) !== undefined);
+      const words = items.splice(Math.max(line, 0)).map((word) => word.text);
+      entries.push({ join: words.filter((word) => word !== 'GLOBAL').join(' '), items: [] });
+    } else if (item.text === ',' && !join.endsWith('ARRAY')) {
+      entries.push({ join: 'CROSS', items: [] });
+    } else items.push(item);
+  }
+  return entries;
+}
