@@ -30,12 +30,14 @@ export async function readBody(
   const { promise, resolve, reject } = Promise.withResolvers<void>();
 
   let watchedBytes = 0;
-  const watch = setInterval(() => {
+  const checkProgress = (): void => {
     if (body.length - watchedBytes < MIN_PROGRESS_BYTES) {
       reject(new HttpError(408, `the upload has stalled for ${stallMs / 1000} s`));
     }
     watchedBytes = body.length;
-  }, stallMs);
+  };
+  // The check waits for the sockets to be read, in case it is this process that stood still.
+  const watch = setInterval(() => setImmediate(checkProgress), stallMs);
   const onData = (chunk: Buffer): void => {
     try {
       body.add(chunk);

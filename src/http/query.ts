@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import type { QueryService } from '../query/service.ts';
+import { TooManyQueries, type QueryService } from '../query/service.ts';
 import { httpEvents } from '../telemetry/http-events.ts';
 import { narrowed, readBody } from './body.ts';
 import { MIB, type Lease } from './budget.ts';
@@ -45,7 +45,9 @@ export function addQueryRoutes(
     statements.set(request, sql);
     const { hdx_query_debug: debug = '', ...settings } = settingsOf(request);
     const signal = clientGone(reply);
-    const result = await service.run(sql, { settings, signal });
+    const result = await service.run(sql, { settings, signal }).catch((error: unknown) => {
+      throw error instanceof TooManyQueries ? new HttpError(429, error.message, 1) : error;
+    });
     if (/^(true|1)$/i.test(debug)) {
       const stats = `exec_time=${Math.round(reply.elapsedTime)} num_partitions=${result.partitionsOpened}`;
       reply.header('x-hdx-query-stats', stats);

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Applied, Change, Definition, Snapshot } from '../../catalog/definitions.ts';
 import { describePath } from '../../catalog/lookup.ts';
@@ -75,12 +76,12 @@ class Handlers {
     const fields = await readFields(request, this.#context, lease, MAX_DOCUMENT_BYTES);
     const { snapshot, warnings } = await this.#edit(request, (current, collection) => {
       const name = nameOf(fields, current.name);
-      const whole = request.method === 'PUT' ? fields : patched(current.document as Fields, fields);
-      const put: Change = {
-        action: 'put',
-        path: collection.pathOf(name),
-        document: documentOf(whole),
-      };
+      const before = documentOf(current.document as Fields);
+      const after = documentOf(request.method === 'PUT' ? fields : patched(before, fields));
+      // Sending back what was read changes nothing, though it has more in it than is stored.
+      const same = isDeepStrictEqual(after, this.#contentOf(current));
+      const document = same ? current.document : after;
+      const put: Change = { action: 'put', path: collection.pathOf(name), document };
       if (name === current.name) return [put];
       return [{ action: 'rename', path: collection.pathOf(current.name), name }, put];
     });
@@ -129,9 +130,14 @@ class Handlers {
     return itemOf(items, this.#resource.kind, request.params as Ids);
   }
 
-  #show(request: FastifyRequest, { parentFields }: Collection, item: Definition<unknown>): Fields {
+  #show(request: FastifyRequest, collection: Collection, item: Definition<unknown>): Fields {
     const ids = request.params as Ids;
     const list = this.#resource.route.replace(/:(\w+)/g, (_, name: string) => ids[name]!);
-    return shown(item, parentFields, `${originOf(request)}${list}/${item.uuid}/`);
+    const fields = { ...this.#contentOf(item), ...collection.parentFields };
+    return shown(item, fields, `${originOf(request)}${list}/${item.uuid}/`);
+  }
+
+  #contentOf({ document }: Definition<unknown>): Fields {
+    return patched(this.#resource.defaults ?? {}, documentOf(document as Fields));
   }
 }

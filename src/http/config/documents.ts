@@ -25,13 +25,12 @@ export async function readFields(
   return document;
 }
 
-export function shown(definition: Definition<unknown>, parentFields: Fields, url: string): Fields {
-  const { uuid, name, revision, createdMs, modifiedMs, document } = definition;
+export function shown(definition: Definition<unknown>, fields: Fields, url: string): Fields {
+  const { uuid, name, revision, createdMs, modifiedMs } = definition;
   return {
     uuid,
     name,
-    ...documentOf(document as Fields),
-    ...parentFields,
+    ...fields,
     url,
     revision,
     created: new Date(createdMs).toISOString(),
@@ -39,7 +38,7 @@ export function shown(definition: Definition<unknown>, parentFields: Fields, url
   };
 }
 
-/** The part of a request's body that is stored. */
+/** What is stored of a request's body, and shown of a stored document. */
 export function documentOf(fields: Fields): Fields {
   // A transform may be a bare array of columns.
   if (Array.isArray(fields)) return { type: 'json', settings: { output_columns: fields } };

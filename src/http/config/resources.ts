@@ -9,6 +9,8 @@ import type {
 } from '../../catalog/definitions.ts';
 import { qualifiedName } from '../../catalog/lookup.ts';
 import { HttpError } from '../errors.ts';
+import type { Fields } from './documents.ts';
+import { TABLE_DEFAULTS } from './table-defaults.ts';
 
 export const ROOT = '/config/v1';
 export const ORG = `${ROOT}/orgs/:org_id`;
@@ -30,6 +32,8 @@ export interface Resource {
   /** The route of the list. An item's route adds `:<kind>_id`. */
   readonly route: string;
   readonly patchable: boolean;
+  /** Shown where the document says nothing. */
+  readonly defaults?: Fields;
   collection(snapshot: Snapshot, ids: Ids): Collection;
 }
 
@@ -44,15 +48,16 @@ export const RESOURCES: readonly Resource[] = [
       pathOf: (name) => ({ kind: 'project', project: name, name }),
     }),
   },
-  inProject('table', 'tables'),
+  { ...inProject('table', 'tables'), defaults: TABLE_DEFAULTS },
   inProject('function', 'functions'),
   inProject('dictionary', 'dictionaries'),
   inTable('transform', 'transforms'),
   inTable('view', 'views'),
   {
-    ...inTable('source', 'sources', sourceFields),
+    ...inTable('source', 'sources', qualifiedName),
     route: `${TABLE}/sources/kafka`,
     patchable: true,
+    defaults: { type: 'pull', subtype: 'kafka' },
   },
 ];
 
@@ -78,7 +83,7 @@ function inProject(
 function inTable(
   kind: DefinitionKind,
   member: 'transforms' | 'views' | 'sources',
-  fieldsOf = (table: Table): Record<string, string> => ({ table: table.uuid }),
+  referenceTo = (table: Table): string => table.uuid,
 ): Resource {
   return {
     kind,
@@ -88,15 +93,11 @@ function inTable(
       const table = tableOf(snapshot, ids);
       return {
         items: table[member],
-        parentFields: fieldsOf(table),
+        parentFields: { table: referenceTo(table) },
         pathOf: (name) => ({ kind, project: table.project.name, table: table.name, name }),
       };
     },
   };
-}
-
-function sourceFields(table: Table): Record<string, string> {
-  return { table: qualifiedName(table), type: 'pull', subtype: 'kafka' };
 }
 
 export function orgOf(snapshot: Snapshot, ids: Ids): Snapshot {
