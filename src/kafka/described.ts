@@ -108,7 +108,8 @@ async function openDescribed(context: Context, text: Buffer): Promise<Omit<Opene
   const transform = { key, value: described.transform };
   try {
     // Compiled first, so that a transform that cannot run adds no columns.
-    await using _lease = await context.plans.lease(table, transform);
+    const lease = await context.plans.lease(table, transform);
+    await lease[Symbol.asyncDispose]();
   } catch (error) {
     if (!hasCode(error, 'invalid_document')) throw error;
     throw new BadInput('schema', `the message's transform is refused: ${error.message}`, error);

@@ -1,13 +1,14 @@
+import { addAbortListener } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import type { SourceEvents } from '../telemetry/kafka-events.ts';
-import { isType, type KafkaError } from './client/errors.ts';
+import { isType } from './client/errors.ts';
 import { requestFetch, type FetchedPartition, type FetchLimits } from './client/fetch.ts';
 import { REQUEST_TIMEOUT_MS, type Link } from './client/link.ts';
 import { nameOf } from './client/partitions.ts';
 import { scanBatches, type Haul } from './records/batches.ts';
 import { Slicer, type Slice } from './records/slicer.ts';
 import type { Cursor } from './seek.ts';
-import { Backoff, onAbort, pause } from './waiting.ts';
+import { Backoff, pause } from './waiting.ts';
 
 export interface LaneOptions {
   readonly link: Link;
@@ -58,7 +59,7 @@ export class Lane {
 
   /** Until the signal aborts, or a position is out of range. Failed fetches are tried again. */
   async run(signal: AbortSignal): Promise<void> {
-    using _hangUp = onAbort(signal, () => this.#options.link.close());
+    addAbortListener(signal, () => this.#options.link.close());
     let fetching = this.#fetch(signal);
     try {
       while (!signal.aborted && !this.#adrift) {
@@ -125,7 +126,7 @@ export class Lane {
     } catch (error) {
       track.restUntilMs = Date.now() + REST_MS;
       if (isType(error, 'OFFSET_OUT_OF_RANGE')) this.#adrift = true;
-      else this.#options.events.trouble('fetch', error as KafkaError, name);
+      else this.#options.events.trouble('fetch', error, name);
       return [];
     }
   }

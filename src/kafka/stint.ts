@@ -1,3 +1,4 @@
+import { addAbortListener } from 'node:events';
 import { PenstockError } from '../errors.ts';
 import { TableBuffer, type BufferOptions, type Sealed } from '../ingest/buffer.ts';
 import type { Destination } from '../ingest/flush.ts';
@@ -15,7 +16,7 @@ import { readLayout, sameLayout, type Layout } from './layout.ts';
 import type { Slice } from './records/slicer.ts';
 import type { Cursor, Positions } from './seek.ts';
 import type { Source } from './sources.ts';
-import { Backoff, onAbort, pause, unlessAborted } from './waiting.ts';
+import { Backoff, pause, unlessAborted } from './waiting.ts';
 import { Writer } from './writer.ts';
 
 /** What lasts from one stint to the next. */
@@ -85,13 +86,14 @@ export class Stint {
 
   /** Gives whether the source has caught up. */
   async run(stop: AbortSignal): Promise<boolean> {
-    const { events, source, goal } = this.#context;
+    const { events, group, goal } = this.#context;
     const { generation, cursors, held, layout } = this.#start;
     events.reading([...cursors, ...held.keys()]);
     for (const [live, error] of held) events.trouble('seek', error, nameOf(live));
     if (layout.error !== undefined) events.trouble('seek', layout.error);
-    using _rebalance = this.#endOn(generation.ended, source.settings.sessionTimeoutMs);
-    using _shutdown = this.#endOn(stop, SHUTDOWN_PATIENCE_MS);
+    using stack = new DisposableStack();
+    this.#endOn(generation.ended, group.sessionTimeoutMs, stack);
+    this.#endOn(stop, SHUTDOWN_PATIENCE_MS, stack);
     this.#publish();
     void this.#watch();
     if (goal !== undefined) void this.#pursue(goal);
@@ -104,18 +106,12 @@ export class Stint {
   }
 
   /** The signal ends the stint, and leaves its last flush this long. */
-  #endOn(signal: AbortSignal, patienceMs: number): Disposable {
-    let timer: NodeJS.Timeout | undefined;
-    const listener = onAbort(signal, () => {
+  #endOn(signal: AbortSignal, patienceMs: number, stack: DisposableStack): void {
+    const end = (): void => {
       this.#over.abort();
-      timer = setTimeout(() => this.#giveUp.abort(), patienceMs);
-    });
-    return {
-      [Symbol.dispose]() {
-        listener[Symbol.dispose]();
-        clearTimeout(timer);
-      },
+      if (!stack.disposed) stack.use(setTimeout(() => this.#giveUp.abort(), patienceMs));
     };
+    stack.use(addAbortListener(signal, end));
   }
 
   async #read(): Promise<void> {
@@ -134,7 +130,7 @@ export class Stint {
         .run(signal)
         .finally(() => this.#over.abort()),
     );
-    const over = new Promise<void>((resolve) => onAbort(signal, resolve));
+    const over = new Promise<void>((resolve) => addAbortListener(signal, () => resolve()));
     await Promise.allSettled([over, ...lanes]);
     await Promise.all(lanes);
   }

@@ -1,3 +1,4 @@
+import { addAbortListener } from 'node:events';
 import { setTimeout } from 'node:timers/promises';
 
 const FIRST_PAUSE_MS = 100;
@@ -23,17 +24,10 @@ export class Backoff {
   }
 }
 
-/** Calls back when the signal aborts, or at once if it has. Disposing takes the listener away. */
-export function onAbort(signal: AbortSignal, listener: () => void): Disposable {
-  if (signal.aborted) listener();
-  else signal.addEventListener('abort', listener, { once: true });
-  return { [Symbol.dispose]: () => signal.removeEventListener('abort', listener) };
-}
-
 /** Stops waiting when the signal aborts, and fails with its reason. The work is not stopped. */
-export async function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   const { promise, resolve, reject } = Promise.withResolvers<T>();
-  using _listener = onAbort(signal, () => reject(signal.reason));
+  const listener = addAbortListener(signal, () => reject(signal.reason));
   work.then(resolve, reject);
-  return await promise;
+  return promise.finally(() => listener[Symbol.dispose]());
 }

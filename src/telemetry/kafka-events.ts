@@ -31,17 +31,25 @@ export interface SourceEvents {
   stopped(): void;
 }
 
-function createMetrics({ registry }: Telemetry) {
-  const options = (name: string, help: string, labels: string[]) => ({
-    name: `penstock_kafka_${name}`,
-    help,
-    labelNames: ['table', 'source', ...labels],
-    registers: [registry],
-  });
-  const counter = (name: string, help: string, ...labels: string[]) =>
-    new Counter(options(name, help, labels));
-  const gauge = (name: string, help: string, ...labels: string[]) =>
-    new Gauge(options(name, help, labels));
+interface Metrics {
+  readonly lag: Gauge;
+  readonly errors: Counter;
+  /** These two have no labels but the source's own. */
+  readonly gauges: Record<'up' | 'assigned' | 'paused' | 'missing', Gauge>;
+  readonly counters: Record<
+    'rebalances' | 'fetched' | 'lost' | 'recreated' | 'groupCommits' | 'deadLetters',
+    Counter
+  >;
+}
+
+function createMetrics({ registry }: Telemetry): Metrics {
+  const named = (name: string): string => `penstock_kafka_${name}`;
+  const own = ['table', 'source'];
+  const registers = [registry];
+  const counter = (name: string, help: string, ...labels: string[]): Counter =>
+    new Counter({ name: named(name), help, labelNames: [...own, ...labels], registers });
+  const gauge = (name: string, help: string, ...labels: string[]): Gauge =>
+    new Gauge({ name: named(name), help, labelNames: [...own, ...labels], registers });
   return {
     lag: gauge('lag_messages', "From the catalog's offset to the log's end.", 'topic', 'partition'),
     errors: counter('errors_total', 'Failures that were tried again, by step.', 'step'),

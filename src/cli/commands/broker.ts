@@ -1,6 +1,6 @@
+import { addAbortListener } from 'node:events';
 import type { Command } from 'commander';
 import { startEmbeddedBroker } from '../../clickhouse/embedded-broker.ts';
-import { onAbort } from '../../kafka/waiting.ts';
 import { print, tell } from '../output.ts';
 import { addExample } from '../settings.ts';
 import { shutdownSignal } from '../signals.ts';
@@ -15,6 +15,6 @@ async function serve(): Promise<void> {
   const broker = await startEmbeddedBroker();
   await print(`${broker.address}\n`);
   tell('This broker keeps only the last 5 MB of each partition, in memory. Stop it with Ctrl-C.');
-  using _stop = onAbort(signal, () => void broker.stop());
+  addAbortListener(signal, () => void broker.stop());
   await broker.exited;
 }

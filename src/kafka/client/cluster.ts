@@ -31,15 +31,24 @@ export class Cluster {
   /** Where to ask about the cluster. The last to answer comes first. */
   #contacts: readonly Address[];
   #closed = false;
+  #id = '';
 
   constructor(settings: ClusterSettings) {
     this.#settings = settings;
     this.#contacts = settings.bootstrapServers.map(parseAddress);
   }
 
+  /** Whether this is `penstock broker`. Known once topics have been asked for. */
+  get isEmbedded(): boolean {
+    return this.#id.startsWith('mockCluster');
+  }
+
   /** The named topics, or all. */
   async topics(names?: readonly string[], { create = false } = {}): Promise<readonly Topic[]> {
-    const { brokers, topics } = await this.#askAny((any) => requestMetadata(any, names, create));
+    const { clusterId, brokers, topics } = await this.#askAny((any) =>
+      requestMetadata(any, names, create),
+    );
+    this.#id = clusterId;
     const bootstrap = this.#settings.bootstrapServers.map(parseAddress);
     const contacts = [this.#contacts[0]!, ...brokers, ...bootstrap];
     this.#contacts = [...new Map(contacts.map((one) => [formatAddress(one), one])).values()];

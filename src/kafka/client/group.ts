@@ -1,4 +1,5 @@
-import { onAbort, pause } from '../waiting.ts';
+import { addAbortListener } from 'node:events';
+import { pause } from '../waiting.ts';
 import { assignPartitions, decodeAssignment, encodeSubscription } from './assignment.ts';
 import type { Cluster } from './cluster.ts';
 import { KafkaError, isPassing, isType } from './errors.ts';
@@ -27,6 +28,8 @@ export interface GroupOffset extends TopicPartition {
 
 const MAX_HEARTBEAT_MS = 1000;
 const LEAVE_TIMEOUT_MS = 3000;
+// The embedded broker takes a whole session time-out over each rebalance, even of one member.
+const EMBEDDED_SESSION_MS = 4000;
 const NO_GENERATION = -1;
 const REJOIN_ERRORS = ['REBALANCE_IN_PROGRESS', 'ILLEGAL_GENERATION', 'UNKNOWN_MEMBER_ID'];
 
@@ -50,6 +53,13 @@ export class Group {
     this.#settings = settings;
   }
 
+  get sessionTimeoutMs(): number {
+    const { sessionTimeoutMs } = this.#settings;
+    return this.#cluster.isEmbedded
+      ? Math.min(sessionTimeoutMs, EMBEDDED_SESSION_MS)
+      : sessionTimeoutMs;
+  }
+
   /** The current generation, after joining if it has ended or the partitions have changed. */
   async join(partitions: readonly TopicPartition[], signal: AbortSignal): Promise<Generation> {
     const subscription = encodeSubscription(partitions);
@@ -59,7 +69,8 @@ export class Group {
     }
     this.#heartbeats.abort();
     this.#current = undefined;
-    using _stop = onAbort(signal, () => this.#forgetCoordinator());
+    using waiting = new DisposableStack();
+    waiting.use(addAbortListener(signal, () => this.#forgetCoordinator()));
     for (;;) {
       signal.throwIfAborted();
       try {
@@ -76,7 +87,7 @@ export class Group {
     if (offsets.length === 0) return;
     const groupGenerationId = this.#current?.generation.id ?? NO_GENERATION;
     const request = { ...this.#member(), groupGenerationId, topics: byTopic(offsets) };
-    await this.#ask((broker) => broker.offsetCommit(request), this.#settings.sessionTimeoutMs);
+    await this.#ask((broker) => broker.offsetCommit(request), this.sessionTimeoutMs);
   }
 
   /** Never fails: a member that cannot say goodbye is dropped when its session times out. */
@@ -93,7 +104,8 @@ export class Group {
   }
 
   async #joinOnce(subscription: Buffer): Promise<Generation> {
-    const { protocol, sessionTimeoutMs: sessionTimeout } = this.#settings;
+    const { protocol } = this.#settings;
+    const sessionTimeout = this.sessionTimeoutMs;
     const rebalanceTimeout = sessionTimeout * 2;
     const groupProtocols = [{ name: protocol, metadata: subscription }];
     const request = { ...this.#member(), sessionTimeout, rebalanceTimeout, groupProtocols };
@@ -119,7 +131,7 @@ export class Group {
     end: AbortController,
     stop: AbortSignal,
   ): Promise<void> {
-    const { sessionTimeoutMs } = this.#settings;
+    const { sessionTimeoutMs } = this;
     const request = { ...this.#member(), groupGenerationId };
     for (;;) {
       await pause(Math.min(sessionTimeoutMs / 6, MAX_HEARTBEAT_MS), stop);

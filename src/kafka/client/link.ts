@@ -1,8 +1,9 @@
+import { addAbortListener } from 'node:events';
 import type { Socket } from 'node:net';
 import type { SASLOptions } from 'kafkajs';
 import type { KafkaSource, Sasl } from '../../schema/types.ts';
 import { readSecret, tlsOptions } from '../secrets.ts';
-import { onAbort, unlessAborted } from '../waiting.ts';
+import { unlessAborted } from '../waiting.ts';
 import { KafkaError, kafkaError } from './errors.ts';
 import { createBroker, type Broker } from './kafkajs.ts';
 import { formatAddress, openSocket, type Address } from './socket.ts';
@@ -87,7 +88,7 @@ export class Link {
     };
     socket.on('error', (error) => life.abort(kafkaError(this.#name, error))).on('end', closed);
     // With an error, so that kafkajs too lets go of its requests and timers.
-    onAbort(life.signal, () => socket.destroy(new Error('closed')));
+    addAbortListener(life.signal, () => socket.destroy(new Error('closed')));
     return socket;
   }
 

@@ -17,6 +17,7 @@ export interface Topic {
 
 export interface Metadata {
   readonly throttleMs: number;
+  readonly clusterId: string;
   readonly brokers: readonly Address[];
   readonly topics: readonly Topic[];
 }
@@ -47,10 +48,10 @@ export function requestMetadata(
 function readMetadata(wire: WireReader, ids: boolean): Metadata {
   const throttleMs = wire.int32();
   const brokers = new Map(wire.structs(() => readBroker(wire)));
-  wire.string(); // cluster id
+  const clusterId = wire.string();
   wire.int32(); // controller
   const topics = wire.structs(() => readTopic(wire, ids, brokers));
-  return { throttleMs, brokers: [...brokers.values()], topics };
+  return { throttleMs, clusterId, brokers: [...brokers.values()], topics };
 }
 
 function readBroker(wire: WireReader): [id: number, address: Address] {

@@ -1,8 +1,7 @@
-import type { Bytes } from '../../columns/bytes.ts';
+import { grown, type Bytes } from '../../columns/bytes.ts';
 import { BadInput } from '../../transform/fault.ts';
 import type { Messages } from '../../transform/input.ts';
 import { Instant, type Value } from '../../transform/value.ts';
-import { grown } from '../../columns/bytes.ts';
 import type { RecordBatch } from './batches.ts';
 
 // A length, attributes, two deltas, two more lengths and a count of headers.
