@@ -15,12 +15,14 @@ let commits = 0;
 
 async function commit(request) {
   const dieIf = (moment) => {
-    if (fate === moment && commits === 2) process.kill(process.pid, 'SIGKILL');
+    if (fate === moment && commits === 1) process.kill(process.pid, 'SIGKILL');
   };
-  commits++;
   dieIf('before');
   const result = await real.commit(request);
-  dieIf('after');
+  if (result === 'committed') {
+    dieIf('after');
+    commits++;
+  }
   if (role === 'merger') writeSync(1, `${result}\n`);
   return result;
 }

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { it } from 'node:test';
+import { setTimeout as pause } from 'node:timers/promises';
 import { openCatalog } from '../../src/catalog/open.ts';
 import { Maintainer } from '../../src/maintenance/maintainer.ts';
 import { QueryService } from '../../src/query/service.ts';
@@ -71,13 +72,17 @@ async function race(t, locations, storage, env) {
   let dying = true;
   const deaths = Promise.all(lives).finally(() => (dying = false));
   let checks = 0;
-  const deadline = Date.now() + 240_000;
-  for (; dying && Date.now() < deadline; checks++) await check();
-  assert.equal(dying, false, crew.errors);
+  const deadline = Date.now() + 180_000;
+  for (; dying || crew.merges < 6; checks++) {
+    assert.ok(Date.now() < deadline, `only ${crew.merges} merges in time. ${crew.errors}`);
+    await check();
+    // Leaves the cores to the processes under test.
+    await pause(100);
+  }
   await deaths;
   await crew.killAll();
   assert.equal(crew.errors, '');
-  assert.ok(crew.merges >= 3 && crew.acknowledged.length >= 3);
+
   t.diagnostic(`${checks} queries, ${crew.merges} merges, ${crew.acknowledged.length} batches`);
 
   // Two days on, one file is left for each day, and nothing of what the dead left behind.

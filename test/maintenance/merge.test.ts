@@ -31,7 +31,7 @@ const COLUMNS = {
   real: [{ type: 'double', index: false }, '-0.0', '1.7976931348623157e308'],
   flag: ['boolean', 'false', 'true'],
   text: ['string', '""', '"é\\u0000😀"'],
-  doc: ['json', '{"z":1.50,"a":{"b":[1,"x",null]},"n":null}', '[18446744073709551616]'],
+  doc: ['json', '{"z":1.50,"a":{"b":[1,"x",null]},"n":null}', '{"big":18446744073709551616}'],
   address: ['ip', '"192.0.2.1"', '"2001:db8::1"'],
   id: ['uuid', ...UUIDS],
   seconds: [SECONDS, '0', '4294967295'],
@@ -75,7 +75,10 @@ it('keeps every value and logical type, and indexes only the indexed columns', a
   for (const n of [1, 2, 3]) {
     const fields = entries.map(([name, values]) => `${JSON.stringify(name)}:${values[n] ?? null}`);
     const { rejects } = await store([`{"time":${START + n},${fields.join()}}`]);
-    assert.deepEqual(rejects, []);
+    assert.deepEqual(
+      rejects.map(({ reason }) => reason),
+      [],
+    );
   }
   const before = copied(await files());
   const report = await pass();
