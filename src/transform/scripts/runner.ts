@@ -5,6 +5,7 @@ import { scriptProcess } from './process.ts';
 import { MEMORY_LIMIT_MIB, type Results, type Stopped } from './protocol.ts';
 import { isWellFormed, type ResultWriter } from './results.ts';
 import type { Round } from './rounds.ts';
+import { TimeLimit } from './time-limit.ts';
 
 const MAX_STEPS_PER_REQUEST = 1 << 16;
 const MAX_BYTES_PER_REQUEST = 8 << 20;
@@ -14,23 +15,6 @@ const FAN_OUT = 16;
 
 const FULL_LIMIT_MS = 1000;
 const LOWEST_LIMIT_MS = 20;
-const FORGIVEN_AFTER_MS = 60_000;
-
-/** A row's CPU time. It halves with each row that is stopped, so that a flood of them drains. */
-class TimeLimit {
-  #ms = FULL_LIMIT_MS;
-  #lastStopMs = 0;
-
-  get ms(): number {
-    if (performance.now() - this.#lastStopMs > FORGIVEN_AFTER_MS) this.#ms = FULL_LIMIT_MS;
-    return this.#ms;
-  }
-
-  lower(): void {
-    this.#ms = Math.max(LOWEST_LIMIT_MS, Math.floor(this.#ms / 2));
-    this.#lastStopMs = performance.now();
-  }
-}
 
 interface Span {
   readonly rows: Uint32Array;
@@ -44,7 +28,7 @@ let nextId = 0;
 export class RoundRunner {
   readonly id = nextId++;
   readonly #round: Round;
-  readonly #limit = new TimeLimit();
+  readonly #limit = new TimeLimit(FULL_LIMIT_MS, LOWEST_LIMIT_MS);
   readonly #maxWindow: number;
   /** Rows for each request. It shrinks when turns end early, since the rest must be sent again. */
   #window: number;
@@ -115,9 +99,8 @@ export class RoundRunner {
 
   #reject(row: number, { cause, step }: Stopped, limitMs: number, writer: ResultWriter): void {
     const { outputs } = this.#round;
-    const lowered = limitMs < FULL_LIMIT_MS ? ', its limit while other rows are being stopped' : '';
     const what = {
-      time: `ran for more than ${limitMs} ms${lowered}`,
+      time: this.#limit.describe(limitMs),
       memory: `needed more than ${MEMORY_LIMIT_MIB} MiB of memory`,
       crash: 'crashed its engine',
     }[cause];
