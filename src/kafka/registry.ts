@@ -25,7 +25,8 @@ export function createSchemaLookup(
   const cache = new Map<number, RegisteredSchema>();
   return async (id) => {
     if (cache.has(id)) return cache.get(id);
-    const schema = await (await Client.open(settings, timeoutMs)).schema(id);
+    using client = await Client.open(settings, timeoutMs);
+    const schema = await client.schema(id);
     if (cache.size >= MAX_CACHED_SCHEMAS) cache.delete(cache.keys().next().value!);
     if (schema) cache.set(id, schema);
     return schema;
@@ -35,24 +36,25 @@ export function createSchemaLookup(
 /** Made for each look-up, which is rare, so that rotated secrets are taken up. */
 class Client {
   readonly #api: Api;
+  readonly #agent: HttpAgent;
   readonly #origin: string;
   readonly #request: object;
+  readonly #timeoutMs: number;
 
-  private constructor(api: Api, origin: string, request: object) {
+  private constructor(api: Api, agent: HttpAgent, url: string, headers: object, timeoutMs: number) {
     this.#api = api;
-    this.#origin = origin;
-    this.#request = request;
+    this.#agent = agent;
+    this.#origin = new URL(url).origin;
+    this.#request = { headers };
+    this.#timeoutMs = timeoutMs;
   }
 
-  static async open(settings: SchemaRegistry, timeout: number): Promise<Client> {
+  static async open(settings: SchemaRegistry, timeoutMs: number): Promise<Client> {
     // Only the library's REST client: its `getSchema` also compiles, and fails on valid schemas.
     const library = await import('@kafkajs/confluent-schema-registry/dist/api/index.js');
-    const { protocol, origin } = new URL(settings.url);
-    const agent =
-      protocol === 'https:'
-        ? new HttpsAgent(await tlsOptions(settings.tls ?? {}))
-        : new HttpAgent();
     const host = settings.url.replace(/\/+$/, '');
+    const isTls = new URL(host).protocol === 'https:';
+    const agent = isTls ? new HttpsAgent(await tlsOptions(settings.tls ?? {})) : new HttpAgent();
     // The worker retries, under back-pressure.
     const api = library.default.default({
       host,
@@ -60,7 +62,11 @@ class Client {
       clientId: 'penstock',
       retry: { retries: 0 },
     });
-    return new Client(api, origin, { timeout, headers: await authorization(settings) });
+    return new Client(api, agent, host, await authorization(settings), timeoutMs);
+  }
+
+  [Symbol.dispose](): void {
+    this.#agent.destroy();
   }
 
   async schema(id: number): Promise<RegisteredSchema | undefined> {
@@ -88,7 +94,7 @@ class Client {
   async #ask(send: () => Promise<{ data(): unknown }>): Promise<Answer | undefined> {
     let answer: Partial<Answer> | null;
     try {
-      answer = (await send()).data() as Partial<Answer> | null;
+      answer = (await within(this.#timeoutMs, send())).data() as Partial<Answer> | null;
     } catch (error) {
       const { status } = error as { status?: number };
       const cause = messageOf(error).replace(/^penstock - (Error, status \d+: )?/, '');
@@ -108,6 +114,14 @@ class Client {
       hint: `If this lasts, check the ${setting} in the source's schema_registry.`,
     });
   }
+}
+
+/** The library waits for ever on an answer that stops half way. */
+function within<T>(timeoutMs: number, work: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs);
+    void work.then(resolve, reject).finally(() => clearTimeout(timer));
+  });
 }
 
 async function authorization(settings: SchemaRegistry): Promise<{ authorization?: string }> {

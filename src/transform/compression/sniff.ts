@@ -27,6 +27,8 @@ const SIGNATURES: readonly (Packing & { readonly magic: RegExp })[] = [
   { name: 'a tar archive', magic: /^.{514}7573746172(00|202000)/ },
 ];
 
+/** A tar archive starts with a file name, padded with zeros up to here. */
+const TAR_NAME_END = 99;
 /** The first two bytes of all the above but tar: one look-up turns ordinary messages away. */
 const OPENINGS = new Uint8Array(0x10000);
 for (const pair of [0x1f8b, 0x504b, 0x425a, 0x28b5, 0xfd37, 0x0422, 0xff06, 0x8253, 0x377a]) {
@@ -37,7 +39,9 @@ const USUAL_ZLIB_HEADERS = [0x7801, 0x785e, 0x789c, 0x78da];
 for (const pair of USUAL_ZLIB_HEADERS) OPENINGS[pair] = 1;
 
 export function looksCompressed(buffer: Buffer, start: number, end: number): boolean {
-  if (end - start < 2 || OPENINGS[(buffer[start]! << 8) | buffer[start + 1]!] === 0) return false;
+  if (end - start < 2) return false;
+  const mayBeTar = end - start >= HEAD_BYTES && buffer[start + TAR_NAME_END] === 0;
+  if (!mayBeTar && OPENINGS[(buffer[start]! << 8) | buffer[start + 1]!] === 0) return false;
   return sniff(buffer.subarray(start, end)) !== undefined;
 }
 

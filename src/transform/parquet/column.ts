@@ -18,6 +18,7 @@ const HEADER_GUESSES = [1024, 64 * 1024, 16 * 1024 * 1024];
 /** What a decoded entry takes, roughly, beside its own bytes. */
 const ENTRY_BYTES = 8;
 const SMALLEST_VALUE_BYTES = 4;
+const INT96_AS_BYTES = { type: 'FIXED_LEN_BYTE_ARRAY', element: { name: '', type_length: 12 } };
 
 /** Walks the entries of one column chunk, with one page decoded at a time. */
 export class ColumnCursor {
@@ -51,8 +52,14 @@ export class ColumnCursor {
     if (metadata.codec === 'LZO')
       throw this.#fault('it is compressed with LZO; use zstd or snappy');
     const schemaPath = [...path];
-    const { type, codec } = metadata;
-    this.#decoder = { type, codec, element, schemaPath, compressors: CODECS } as Decoder;
+    // hyparquet's own INT96 loses the day when the nanoseconds are negative.
+    const stored = metadata.type === 'INT96' ? INT96_AS_BYTES : { type: metadata.type, element };
+    this.#decoder = {
+      ...stored,
+      codec: metadata.codec,
+      schemaPath,
+      compressors: CODECS,
+    } as Decoder;
     this.#source = source;
     this.#meter = meter;
     this.#convert = converterFor(element);

@@ -84,10 +84,11 @@ function json(raw: unknown): Value {
   }
 }
 
-/** A Julian day above the nanoseconds of that day. Spark lets its microseconds wrap, both ways. */
+/** Nanoseconds into a day, then its Julian number. Spark lets its microseconds wrap, both ways. */
 function int96(raw: unknown): Instant {
-  const days = BigInt.asIntN(32, (raw as bigint) >> 64n) - JULIAN_DAY_OF_1970;
-  const nanos = BigInt.asIntN(64, raw as bigint);
+  const bytes = bufferOf(raw);
+  const nanos = bytes.readBigInt64LE(0);
+  const days = BigInt(bytes.readInt32LE(8)) - JULIAN_DAY_OF_1970;
   const micros = BigInt.asIntN(64, days * MICROS_PER_DAY + nanos / 1000n);
   return logical.timestampOf(micros * 1000n + (nanos % 1000n), 9);
 }

@@ -43,8 +43,7 @@ function recordStep(schema: AvroSchema, root: Place): Step {
   const read = schema.reader(schema.root);
   return (input) => {
     const record = read(input);
-    if (!(record instanceof Map || Array.isArray(record)))
-      throw new RangeError('it is not a record');
+    if (!(record instanceof Map)) throw new RangeError('it is not a record');
     root.put(record);
   };
 }

@@ -9,6 +9,7 @@ import { messagesIn, parseMessages } from './protobuf-schema.ts';
 type Decoded = Record<string, unknown>;
 type Fields = Map<string, Value>;
 
+const SMALLEST_TAG = 8;
 const NANOS_PER_SECOND = 1_000_000_000n;
 const WRAPPER = /^\.google\.protobuf\.(Double|Float|U?Int(32|64)|Bool|String|Bytes)Value$/;
 
@@ -33,8 +34,15 @@ export function compileProtobuf(schema: RegisteredSchema, label: string, rows: R
 
 /** The frame goes on with a path of indexes into the schema. An empty one means the first message. */
 function readMessageType(reader: Reader, messages: readonly Type[]): Type {
+  // kafkajs's registry client writes no path. Its first byte is a field's tag, which as a path's
+  // length would mean messages nested four deep.
+  const isTag = reader.len === 0 || reader.buf[0]! >= SMALLEST_TAG;
+  if (isTag && !nestsDeeperThan(3, messages)) {
+    if (messages.length === 1) return messages[0]!;
+    throw new Error(`it has no message indexes to say which of ${messages.length} types it is`);
+  }
   const length = reader.sint32();
-  if (length < 0) throw new Error('it has no message indexes after the schema id');
+  if (length < 0) throw new Error('its message indexes are damaged');
   for (let depth = 1; ; depth++) {
     const index = length === 0 ? 0 : reader.sint32();
     const type = messages[index];
@@ -42,6 +50,10 @@ function readMessageType(reader: Reader, messages: readonly Type[]): Type {
     if (depth >= length) return type;
     messages = messagesIn(type);
   }
+}
+
+function nestsDeeperThan(levels: number, messages: readonly Type[]): boolean {
+  return messages.some((type) => levels === 0 || nestsDeeperThan(levels - 1, messagesIn(type)));
 }
 
 function messageValue(type: Type, message: Decoded): Value {
