@@ -5,6 +5,8 @@ import { join } from 'node:path';
 export interface Bench {
   readonly rows: number;
   readonly repeats: number;
+  /** How long the delay from produce to query is sampled. */
+  readonly seconds: number;
   /** Keeps generated data from run to run. */
   readonly cache: string;
   /** Removed at the end. */

@@ -70,13 +70,17 @@ export function peersOn(dataset: Dataset, path: string, expected: Expected): Con
   ];
 }
 
+export function runPeer(engine: string, dir: string, statements: readonly string[]): Program {
+  return new Program([PEER_MAIN, engine, join(dir, 'engine'), ...statements]);
+}
+
 function peer(name: string, expected: Expected, sql: (output: string) => string[]): Contender {
   return {
     name,
     async run(dir) {
       const output = join(dir, 'output.parquet');
-      const args = [PEER_MAIN, name.toLowerCase(), join(dir, 'engine'), ...sql(output)];
-      return { ...(await new Program(args).finished), ...(await verify([output], expected)) };
+      const usage = await runPeer(name.toLowerCase(), dir, sql(output)).finished;
+      return { ...usage, ...(await verify([output], expected)) };
     },
   };
 }

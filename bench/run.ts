@@ -9,6 +9,10 @@ import { messageOf } from '../src/errors.ts';
 import type { Bench, Scenario } from './bench.ts';
 import { formatResult, isMet } from './report.ts';
 import { badRows, csv, json, scripts, sparse, sql, varied } from './scenarios/files.ts';
+import { http } from './scenarios/http.ts';
+import { avro, kafka, memory, workers } from './scenarios/kafka.ts';
+import { latency } from './scenarios/latency.ts';
+import { parquet } from './scenarios/parquet.ts';
 
 const SCENARIOS: Readonly<Record<string, Scenario>> = {
   json,
@@ -18,11 +22,19 @@ const SCENARIOS: Readonly<Record<string, Scenario>> = {
   scripts,
   sql,
   'bad-rows': badRows,
+  parquet,
+  kafka,
+  avro,
+  workers,
+  memory,
+  latency,
+  http,
 };
 
 interface Flags {
   readonly rows: number;
   readonly repeats: number;
+  readonly seconds: number;
   readonly cache: string;
   readonly json?: boolean;
 }
@@ -53,12 +65,12 @@ async function runScenario(name: string, bench: Bench, flags: Flags): Promise<ob
 }
 
 async function run(chosen: readonly string[], flags: Flags): Promise<void> {
-  const { rows, repeats, cache } = flags;
+  const { rows, repeats } = flags;
   const scratch = mkdtempSync(join(tmpdir(), 'penstock-bench-'));
   process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }));
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
   const cleanUps: (() => Promise<void>)[] = [];
-  const bench: Bench = { rows, repeats, cache, scratch, defer: (step) => cleanUps.push(step) };
+  const bench: Bench = { ...flags, scratch, defer: (step) => cleanUps.push(step) };
   if (!flags.json) await print(`Medians of ${repeats} on ${JSON.stringify(machine())}\n\n`);
   const scenarios = [];
   for (const name of chosen.length > 0 ? chosen : Object.keys(SCENARIOS)) {
@@ -79,6 +91,7 @@ await new Command('npm run bench --')
     'keeps the generated data',
     fileURLToPath(new URL('../.cache/bench', import.meta.url)),
   )
+  .option('--seconds <time>', 'how long to produce for latency', wholeNumber(1, 3600), 60)
   .option('--json', 'print one JSON document')
   .action(run)
   .parseAsync();
