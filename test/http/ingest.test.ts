@@ -94,6 +94,7 @@ describe('predefined transforms', () => {
       [`[{"at":${AT},"n":1}`, {}, 400, /cut off/],
       [lines([1]), { 'content-encoding': 'gzip' }, 400, /gzip.*uncompressed JSON/],
       [damaged, { 'content-encoding': 'gzip' }, 400, /checksum/],
+      [lines([1]) + '{}\n'.repeat(100_001), {}, 400, /more than 100000 records.*line 2/],
       [lines([1]), { 'content-encoding': 'br' }, 415, /br/],
       [lines([1]), { 'content-type': 'application/xml' }, 415, /application\/xml/],
       [lines([1]), { 'content-type': 'application/json; charset=martian' }, 415, /martian/],

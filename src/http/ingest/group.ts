@@ -15,7 +15,7 @@ import {
   isOneDocument,
   type Receipt,
 } from './receipt.ts';
-import { SLICE_BYTES, UNTRUSTED_SLICE_BYTES, slicesOf } from './slices.ts';
+import { sliceBytesFor, slicesOf } from './slices.ts';
 import { runsUntrustedCode, type Ticket } from './submission.ts';
 
 // The client still has its data, so it is told of an outage rather than kept waiting.
@@ -124,7 +124,7 @@ class Round {
 
   async #transform(ticket: Ticket): Promise<Receipt> {
     const { delivery, data } = ticket;
-    const sliceBytes = runsUntrustedCode(ticket) ? UNTRUSTED_SLICE_BYTES : SLICE_BYTES;
+    const sliceBytes = sliceBytesFor(delivery.transform.value, runsUntrustedCode(ticket));
     const outcomes =
       data.length > sliceBytes
         ? this.#buffer.load(slicesOf(data, sliceBytes), delivery)

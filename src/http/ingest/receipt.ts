@@ -1,10 +1,13 @@
 import type { Transform } from '../../schema/types.ts';
 import { BadInput } from '../../transform/fault.ts';
 import type { Outcome } from '../../transform/input.ts';
+import { HttpError } from '../errors.ts';
 
 const MAX_REASONS = 100;
+// A reject costs far more than a row, and so many mean that the body or the transform is wrong.
+const MAX_REJECTS = 100_000;
 
-/** What became of a request's records. Claims keep it as JSON, so a field is a promise. */
+/** What became of a request's records. Claims keep it as JSON, so its fields must not be renamed. */
 export interface Receipt {
   rows: number;
   filtered: number;
@@ -37,6 +40,13 @@ export function addToReceipt(receipt: Receipt, outcome: Outcome, oneDocument: bo
   receipt.rejected += rejects.length;
   for (const { line, reason } of rejects.slice(0, MAX_REASONS - receipt.reasons.length)) {
     receipt.reasons.push(`line ${line}: ${reason}`);
+  }
+  if (receipt.rejected > MAX_REJECTS) {
+    const first = receipt.reasons[0]!;
+    throw new HttpError(
+      400,
+      `more than ${MAX_REJECTS} records are rejected; the first is ${first}`,
+    );
   }
 }
 

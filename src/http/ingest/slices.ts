@@ -1,9 +1,18 @@
 import { setImmediate } from 'node:timers/promises';
+import type { Transform } from '../../schema/types.ts';
 import { HttpError } from '../errors.ts';
 
-export const SLICE_BYTES = 256 * 1024;
-export const UNTRUSTED_SLICE_BYTES = 16 * 1024;
+const SLICE_BYTES = 256 * 1024;
+const UNTRUSTED_SLICE_BYTES = 16 * 1024;
+// Even `{}` takes room in every column, so a wide transform gets less at a time.
+const MAX_BYTES_TIMES_COLUMNS = 16 * 1024 * 1024;
 const MAX_TRANSFORM_MS = 120_000;
+
+/** How much of a body is transformed between checks on time and memory. */
+export function sliceBytesFor({ columns }: Transform, untrusted: boolean): number {
+  const bytes = untrusted ? UNTRUSTED_SLICE_BYTES : SLICE_BYTES;
+  return Math.min(bytes, Math.ceil(MAX_BYTES_TIMES_COLUMNS / columns.length));
+}
 
 /** Feeds a body to a transformer bit by bit, so that other requests are served in between. */
 export async function* slicesOf(data: Buffer, sliceBytes: number): AsyncGenerator<Buffer> {

@@ -16,7 +16,7 @@ import { described, integer, list, object, refusals, text } from '../schemas.ts'
 import type { Slots } from '../slots.ts';
 import { contentEncodingOf, forPlainInput, type Expander } from './payload.ts';
 import { addToReceipt, answerOf, emptyReceipt, isOneDocument, type Answer } from './receipt.ts';
-import { UNTRUSTED_SLICE_BYTES, slicesOf } from './slices.ts';
+import { sliceBytesFor, slicesOf } from './slices.ts';
 import { tableNamed, tableNameOf } from './target.ts';
 
 const MAX_BODY_BYTES = 4 * MIB;
@@ -107,8 +107,9 @@ async function tryPlan(plan: Plan, data: Buffer, input: InputContext): Promise<T
   const oneDocument = isOneDocument(plan.transform, data);
   const receipt = emptyReceipt();
   const rows: string[] = [];
+  const slices = slicesOf(data, sliceBytesFor(plan.transform, true));
   let characters = 0;
-  for await (const outcome of transformer.stream(slicesOf(data, UNTRUSTED_SLICE_BYTES), input)) {
+  for await (const outcome of transformer.stream(slices, input)) {
     addToReceipt(receipt, outcome, oneDocument);
     const batch = transformer.takeBatch();
     for (const row of batch.liveRows()) {
