@@ -12,7 +12,7 @@ export interface Bench {
   /** Removed at the end. */
   readonly scratch: string;
   /** Undoes something at the end of the whole run; the last one given goes first. */
-  readonly defer: (cleanUp: () => Promise<void>) => void;
+  readonly defer: (cleanUp: () => Promise<unknown>) => void;
 }
 
 /** One run whose output was checked. */

@@ -29,7 +29,7 @@ async function connect(bench: Bench): Promise<Broker> {
   if (!address) {
     const program = new Program([RUN_KAFKA]);
     address = await program.says(/^(127\.0\.0\.1:\d+)\n/);
-    bench.defer(async () => void (await program.stop()));
+    bench.defer(() => program.stop());
   }
   const { Kafka, Partitioners, logLevel } = kafkajs;
   const client = new Kafka({ brokers: address.split(','), logLevel: logLevel.NOTHING });
@@ -69,5 +69,7 @@ export async function produceFile(
 /** A source in a new consumer group, so that each run reads the topic from its start. */
 export function sourceOn({ address, name }: Topic, settings: object = {}): object {
   const group_id = `penstock-bench-${randomUUID()}`;
-  return { settings: { bootstrap_servers: address.split(','), topics: [name], group_id, ...settings } };
+  return {
+    settings: { bootstrap_servers: address.split(','), topics: [name], group_id, ...settings },
+  };
 }

@@ -11,7 +11,9 @@ import { verify, type Expected } from './verify.ts';
 
 export function kafkaEngine(topic: Topic, dataset: Dataset, expected: Expected): Contender {
   const { columns } = dataset;
-  const stored = columns.map(({ name, type }) => `${name} ${TYPES[type].clickhouse} CODEC(ZSTD(1))`);
+  const stored = columns.map(
+    ({ name, type }) => `${name} ${TYPES[type].clickhouse} CODEC(ZSTD(1))`,
+  );
   return {
     name: "ClickHouse's Kafka engine",
     async run(dir) {
@@ -27,7 +29,10 @@ export function kafkaEngine(topic: Topic, dataset: Dataset, expected: Expected):
         `CREATE MATERIALIZED VIEW feed TO events AS SELECT ${selectList(columns)} FROM queue`,
         `UNTIL SELECT count() >= ${expected.rows} FROM events`,
       ]).finished;
-      await runPeer('clickhouse', dir, [TUNE_CLICKHOUSE, clickhouseWrite('SELECT * FROM events', output)]).finished;
+      await runPeer('clickhouse', dir, [
+        TUNE_CLICKHOUSE,
+        clickhouseWrite('SELECT * FROM events', output),
+      ]).finished;
       return { ...usage, ...(await verify([output], expected)) };
     },
   };

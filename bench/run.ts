@@ -69,7 +69,7 @@ async function run(chosen: readonly string[], flags: Flags): Promise<void> {
   const scratch = mkdtempSync(join(tmpdir(), 'penstock-bench-'));
   process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }));
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
-  const cleanUps: (() => Promise<void>)[] = [];
+  const cleanUps: (() => Promise<unknown>)[] = [];
   const bench: Bench = { ...flags, scratch, defer: (step) => cleanUps.push(step) };
   if (!flags.json) await print(`Medians of ${repeats} on ${JSON.stringify(machine())}\n\n`);
   const scenarios = [];

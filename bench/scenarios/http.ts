@@ -28,7 +28,15 @@ function server(bodies: readonly Buffer[], expected: Expected): Contender {
     name: 'Penstock',
     async run(dir) {
       await createTable(dir, { transform: transformOf(LOGS) });
-      const program = penstock(dir, ['serve', '--roles', 'ingest', '--port', '0', '--metrics-port', '0']);
+      const program = penstock(dir, [
+        'serve',
+        '--roles',
+        'ingest',
+        '--port',
+        '0',
+        '--metrics-port',
+        '0',
+      ]);
       const url = `${await program.says(/^(http:\S+)\n/)}/ingest/event?table=${TABLE}`;
       const startedMs = performance.now();
       const queue = bodies.values();
@@ -45,6 +53,7 @@ async function post(url: string, bodies: Iterable<Buffer>): Promise<void> {
   for (const body of bodies) {
     const response = await fetch(url, { method: 'POST', headers, body });
     const answer = await response.text();
-    if (response.status !== 200) throw new Error(`the server answered ${response.status}: ${answer}`);
+    if (response.status !== 200)
+      throw new Error(`the server answered ${response.status}: ${answer}`);
   }
 }

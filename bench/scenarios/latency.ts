@@ -74,7 +74,8 @@ function watch(dir: string, rows: number): Promise<Map<string, number>> {
   return withData(dir, async (state) => {
     const seenMs = new Map<string, number>();
     for (let stored = 0, changedMs = Date.now(); stored < rows; await setTimeout(TICK_MS)) {
-      if (Date.now() - changedMs > PATIENCE_MS) throw new Error(`only ${stored} of ${rows} rows came`);
+      if (Date.now() - changedMs > PATIENCE_MS)
+        throw new Error(`only ${stored} of ${rows} rows came`);
       const fresh = (await liveFiles(state)).filter((file) => !seenMs.has(file));
       if (fresh.length === 0) continue;
       changedMs = Date.now();

@@ -44,7 +44,13 @@ export const parquet: Scenario = {
 async function batchOf(document: object, path: string): Promise<Batch> {
   const parsed = parseTransform(JSON.parse(JSON.stringify(document)));
   const transformer = new Transformer(await compilePlan(valueOrThrow(parsed)));
-  const context = { autoValues: {}, variables: {}, receivedMs: 0, earliestMs: 0, latestMs: Infinity };
+  const context = {
+    autoValues: {},
+    variables: {},
+    receivedMs: 0,
+    earliestMs: 0,
+    latestMs: Infinity,
+  };
   for await (const { rejects } of transformer.file(path, context)) {
     if (rejects.length > 0) throw new Error(rejects[0]!.reason);
   }
@@ -52,13 +58,21 @@ async function batchOf(document: object, path: string): Promise<Batch> {
 }
 
 async function writeSorted(batch: Batch, output: string): Promise<void> {
-  const columns = batch.fields.map(({ name }, at) => ({ name, column: batch.columns[at]!, index: true }));
+  const columns = batch.fields.map(({ name }, at) => ({
+    name,
+    column: batch.columns[at]!,
+    index: true,
+  }));
   const rows = batch.liveRows();
   sortByTime(rows, (batch.columns[0] as NumberColumn).values);
   await writeFile(output, (await writeParquet({ columns, rows, sortedBy: ['timestamp'] })).chunks);
 }
 
-function writer(name: string, expected: Expected, write: (output: string) => Promise<unknown>): Contender {
+function writer(
+  name: string,
+  expected: Expected,
+  write: (output: string) => Promise<unknown>,
+): Contender {
   return {
     name,
     async run(dir) {
