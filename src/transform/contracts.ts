@@ -82,6 +82,8 @@ export interface StageRows {
    * `catch_rejects` apply. False when that rejected the row.
    */
   store(row: number, column: number, value: Value): boolean;
+  /** The same for UTF-8 text. */
+  storeText(row: number, column: number, source: Bytes, start: number, end: number): boolean;
   /** Drops the row, and keeps its record as a reject. */
   reject(row: number, code: RejectCode, reason: string): void;
   /** Drops the row on purpose, and counts it. */

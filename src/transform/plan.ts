@@ -43,12 +43,15 @@ export async function compilePlan(transform: Transform, library?: ProjectLibrary
   // The stages are imported only when used: most transforms have neither.
   const scripts = await noting(problems, async () => {
     if (columns.every((column) => column.script === undefined)) return undefined;
-    return (await import('./scripts/stage.ts')).createScriptStage(transform);
+    const { createScriptStage, scriptWarnings } = await import('./scripts/stage.ts');
+    problems.push(...scriptWarnings(transform));
+    return createScriptStage(transform);
   });
   const sql = await noting(problems, async () => {
     if (transform.sql === undefined) return undefined;
     return (await import('./sql/stage.ts')).createSqlStage(transform, library);
   });
+  problems.push(...(sql?.warnings ?? []));
 
   const close = async (): Promise<void> => {
     await Promise.all([scripts?.close(), sql?.close()]);

@@ -2,16 +2,20 @@ import { Bytes } from '../columns/bytes.ts';
 import { BadInput } from './fault.ts';
 import { MAX_RECORD_BYTES } from './limits.ts';
 
+const MIN_SIZE = 16 * 1024;
+
 /** The unread text of a stream, in one buffer that is used again and again. */
 export class TextWindow {
-  bytes: Bytes;
+  bytes: Bytes = new Bytes(Buffer.alloc(0));
   length = 0;
-  readonly #size: number;
+  #size: number;
+  readonly #followsFirstChunk: boolean;
   /** How much to gather before the next read. */
   #wanted: number;
 
-  constructor(size: number) {
-    this.bytes = new Bytes(Buffer.allocUnsafeSlow(size));
+  /** With `followsFirstChunk`, a caller that feeds small chunks gets its turn after each. */
+  constructor(size: number, followsFirstChunk: boolean) {
+    this.#followsFirstChunk = followsFirstChunk;
     this.#size = this.#wanted = size;
   }
 
@@ -21,9 +25,17 @@ export class TextWindow {
 
   /** Takes what fits, and returns the rest. */
   fill(chunk: Buffer): Buffer {
+    if (this.bytes.buffer.length === 0) this.#allocate(chunk.length);
     const taken = chunk.copy(this.bytes.buffer.subarray(0, this.#wanted), this.length);
     this.length += taken;
     return chunk.subarray(taken);
+  }
+
+  #allocate(firstChunkLength: number): void {
+    if (this.#followsFirstChunk) {
+      this.#size = this.#wanted = Math.min(this.#size, Math.max(MIN_SIZE, firstChunkLength));
+    }
+    this.bytes = new Bytes(Buffer.allocUnsafeSlow(this.#size));
   }
 
   /** Drops what has been read. A record that is still open doubles the window, so cost is linear. */

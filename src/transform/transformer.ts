@@ -18,9 +18,11 @@ import { RowWriter } from './rows/writer.ts';
 import { TextWindow } from './text-window.ts';
 import { needsDecoding, toUtf8, toUtf8Stream } from './text/decode.ts';
 
-const MAX_SLICE_BYTES = 2 * 1024 * 1024;
+const MAX_SLICE_BYTES = 512 * 1024;
+// A query costs milliseconds whatever its size, so SQL is given many slices of a stream at once.
+const SLICES_FOR_SQL = 32;
 // Every row takes room in every column, so a wide transform reads in smaller slices.
-const SLICE_BYTES_TIMES_COLUMNS = 64 * 1024 * 1024;
+const SLICE_BYTES_TIMES_COLUMNS = 16 * 1024 * 1024;
 
 /** Turns input into rows at the end of a batch, and rejects. Calls must not overlap. */
 export class Transformer {
@@ -164,7 +166,8 @@ export class Transformer {
   }
 
   async *#streamText(text: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
-    const window = new TextWindow(this.#sliceBytes);
+    const size = this.#sliceBytes * (this.#plan.sql === undefined ? 1 : SLICES_FOR_SQL);
+    const window = new TextWindow(size, context.plain === true);
     const readWindow = async (last: boolean): Promise<Outcome> => {
       let read = 0;
       const outcome = await this.#piece(context, undefined, () => {

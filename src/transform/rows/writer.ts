@@ -131,7 +131,14 @@ export class RowWriter implements Rows, OpenRow {
     return {
       batch,
       first,
-      store: (row, column, value) => this.#store(row, this.#writers[column]!, value),
+      store: (row, column, value) => {
+        this.#reopen(row, column).value(value);
+        return this.#close(column);
+      },
+      storeText: (row, column, source, start, end) => {
+        this.#reopen(row, column).text(source, start, end);
+        return this.#close(column);
+      },
       reject: (row, code, reason) => piece.rejectRow(row, code, reason),
       filter: (row) => {
         batch.dropped[row] = 1;
@@ -190,12 +197,17 @@ export class RowWriter implements Rows, OpenRow {
     this.#caught.clear();
   }
 
-  #store(row: number, writer: ColumnWriter, value: Value): boolean {
+  /** Clears one column of a finished row, for a stage to write it anew. */
+  #reopen(row: number, column: number): ColumnWriter {
+    const writer = this.#writers[column]!;
     this.row = row;
     writer.column.setNull(row);
-    writer.value(value);
+    return writer;
+  }
+
+  #close(column: number): boolean {
     if (this.#caught.size > 0) this.#storeCaught();
-    writer.fillDefault(row);
+    this.#writers[column]!.fillDefault(this.row);
     return this.#accept();
   }
 
