@@ -5,6 +5,7 @@ import { setTimeout } from 'node:timers/promises';
 import { duckdb, parquetFiles } from '../support/duckdb.ts';
 import { tempDir } from '../support/files.ts';
 import { penstock } from '../support/penstock.ts';
+import { needsPostgres, startPostgres } from '../support/postgres.ts';
 import { startServer } from '../support/serve.ts';
 import { until } from '../support/wait.ts';
 import { beginUpload, lines, numbered, range } from './fixtures.ts';
@@ -18,8 +19,8 @@ const ROWS = 5;
 const KILLS = 3;
 
 /** The table's numbers, as DuckDB reads them from the live files. */
-async function numbersIn(data, table) {
-  const { stdout, stderr, status } = await penstock(['files', table, '--data', data]);
+async function numbersIn(data, table, env) {
+  const { stdout, stderr, status } = await penstock(['files', table, '--data', data], { env });
   assert.equal(status, 0, stderr);
   const rows = await duckdb(`SELECT n FROM ${parquetFiles(stdout.trim().split('\n'))} ORDER BY n`);
   return rows.map(({ n }) => Number(n));
@@ -28,9 +29,10 @@ async function numbersIn(data, table) {
 const rowsOf = (request) => range(request * ROWS, ROWS);
 const ascending = (numbers) => numbers.toSorted((a, b) => a - b);
 
-test('64 clients on two pods under SIGKILL: acknowledged rows stay, and keyed ones come once', async (t) => {
+/** Acknowledged rows must stay, and keyed ones must come exactly once. */
+async function killPodsUnderLoad(t, env) {
   const data = tempDir();
-  const start = (config) => startServer({ data, config, roles: 'ingest' });
+  const start = (config) => startServer({ data, config, env, roles: 'ingest' });
   const pods = await Promise.all([start(CONFIG), start(CONFIG)]);
   t.after(() => Promise.all(pods.map((pod) => pod.stop('SIGKILL'))));
 
@@ -56,7 +58,7 @@ test('64 clients on two pods under SIGKILL: acknowledged rows stay, and keyed on
       );
     }
   }
-  // Every other request goes to both pods at once, so that their commits race for its key.
+  // Every other request goes to both pods at once, as a client's hedged retry would.
   async function keyedClient(client) {
     while (running) {
       const request = requests++;
@@ -98,14 +100,26 @@ test('64 clients on two pods under SIGKILL: acknowledged rows stay, and keyed on
   assert.equal(repeat.headers.get('idempotent-replayed'), 'true');
 
   const [keyed, plain] = await Promise.all([
-    numbersIn(data, 'app.keyed'),
-    numbersIn(data, 'app.plain'),
+    numbersIn(data, 'app.keyed', env),
+    numbersIn(data, 'app.plain', env),
   ]);
   assert.deepEqual(keyed, ascending(acknowledged.keyed).flatMap(rowsOf));
   const present = new Set(plain);
   const landed = unanswered.filter((request) => present.has(request * ROWS));
   assert.deepEqual(plain, ascending([...acknowledged.plain, ...landed]).flatMap(rowsOf));
   t.diagnostic(`${requests} requests, ${cutOff} cut off, ${landed.length} stored but not answered`);
+}
+
+test('64 clients on two pods under SIGKILL, with the embedded catalog', (t) =>
+  killPodsUnderLoad(t, {}));
+
+test('64 clients on two pods under SIGKILL, with PostgreSQL', needsPostgres, async (t) => {
+  const postgres = await startPostgres();
+  try {
+    await killPodsUnderLoad(t, { PENSTOCK_CATALOG: postgres.url });
+  } finally {
+    await postgres.close();
+  }
 });
 
 test('a storage outage gives 503 and loses nothing; SIGTERM finishes what has begun', async (t) => {
