@@ -148,7 +148,7 @@ class Pass {
       );
       if (table === undefined) return;
       const candidates = live.filter(({ path }) => !this.#shunned.has(path));
-      for (const inputs of shuffled(planMerges(candidates, nowMs))) {
+      for (const inputs of shuffled(planMerges(candidates, nowMs, table.columns.length))) {
         if (Date.now() > deadlineMs) {
           this.report.unfinished = true;
           return;

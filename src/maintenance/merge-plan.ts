@@ -23,8 +23,9 @@ const TIERS: readonly Tier[] = [
 
 export const MAX_INPUTS = 500;
 
-/** Rows that repeat take almost no bytes, and still have to be sorted. */
-const MAX_ROWS = 50_000_000;
+// Nulls and repeats take almost no bytes in a file, and still have to be sorted.
+const MAX_ROWS = 20_000_000;
+const MAX_VALUES = 400_000_000;
 
 /** Cheap enough to rewrite for the sake of any neighbour. */
 const SMALL_BYTES = 4 * MIB;
@@ -35,12 +36,17 @@ interface Window {
 }
 
 /** Each group is to become one file. Shards are never mixed. */
-export function planMerges(partitions: readonly Partition[], nowMs: number): Partition[][] {
+export function planMerges(
+  partitions: readonly Partition[],
+  nowMs: number,
+  columnCount = 1,
+): Partition[][] {
+  const maxRows = Math.min(MAX_ROWS, MAX_VALUES / columnCount);
   const windows = Map.groupBy(partitions, (partition) =>
     JSON.stringify([windowOf(partition, nowMs).key, partition.shard, partition.primaryColumn]),
   );
   return [...windows.values()]
-    .flatMap((members) => pack(members, windowOf(members[0]!, nowMs).maxBytes))
+    .flatMap((members) => pack(members, windowOf(members[0]!, nowMs).maxBytes, maxRows))
     .map(withoutGiants)
     .filter((group) => group.length > 1);
 }
@@ -58,16 +64,16 @@ function windowOf({ minTimeMs, maxTimeMs }: Partition, nowMs: number): Window {
 }
 
 /** Fills groups in order of time, so that the files of a busy window hardly overlap. */
-function pack(members: readonly Partition[], maxBytes: number): Partition[][] {
+function pack(members: readonly Partition[], maxBytes: number, maxRows: number): Partition[][] {
   const groups: Partition[][] = [[]];
   let bytes = 0;
   let rows = 0;
   for (const partition of members.toSorted(byTime)) {
     // Half full is full enough, and must not come between small neighbours.
-    if (partition.memSize > maxBytes / 2 || partition.rows > MAX_ROWS / 2) continue;
+    if (partition.memSize > maxBytes / 2 || partition.rows > maxRows / 2) continue;
     bytes += partition.memSize;
     rows += partition.rows;
-    if (bytes > maxBytes || rows > MAX_ROWS || groups.at(-1)!.length === MAX_INPUTS) {
+    if (bytes > maxBytes || rows > maxRows || groups.at(-1)!.length === MAX_INPUTS) {
       groups.push([]);
       bytes = partition.memSize;
       rows = partition.rows;

@@ -24,12 +24,13 @@ const SETTINGS = {
   max_parsing_threads: 1,
   // Sorting spills to disk in runs, and reads back one block of each at a time.
   max_bytes_before_external_sort: 128 * MIB,
+  prefer_external_sort_block_bytes: MIB / 2,
   max_bytes_ratio_before_external_sort: 0,
   input_format_parquet_max_block_size: 8192,
   input_format_parquet_prefer_block_bytes: 2 * MIB,
   max_block_size: 8192,
-  min_insert_block_size_bytes: 16 * MIB,
-  input_format_parquet_memory_high_watermark: 128 * MIB,
+
+  input_format_parquet_memory_high_watermark: 64 * MIB,
   input_format_parquet_enable_json_parsing: 0,
   input_format_null_as_default: 0,
   optimize_count_from_files: 0,

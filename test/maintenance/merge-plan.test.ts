@@ -36,6 +36,12 @@ it('takes at most 500 files at once', () => {
   assert.deepEqual(sizesOf(planMerges(partitions, 9 * DAY)), [500, 500, 100]);
 });
 
+it('takes fewer rows at once from a wider table', () => {
+  const partitions = Array.from({ length: 8 }, (_, n) => at(n, { rows: 100_000 }));
+  assert.deepEqual(sizesOf(planMerges(partitions, 9 * DAY, 20)), [8]);
+  assert.deepEqual(sizesOf(planMerges(partitions, 9 * DAY, 1000)), [4, 4]);
+});
+
 it('uses a partition once, and keeps to one shard, one day and the size limit', async () => {
   const partition = fc
     .tuple(fc.nat(71), fc.constantFrom(null, 'a'), fc.nat(700))
