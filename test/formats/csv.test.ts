@@ -96,7 +96,7 @@ const ONE_BAD = {
   'quoted fields and tabs': ['"5"\t"1"\t"x"', /delimiter seems to be "\\t"/],
   'a header': ['when,metres,name', /^2: "when,metres,name" looks like a header.*skip_head to 2/],
   'a comment': ['# by hand', /set format_details.skip_comments/],
-  JSON: ['{"at":5}', /looks like JSON/],
+  JSON: ['{"at":5,"depth":1}', /looks like JSON/],
   'a byte of Latin-1': [
     Buffer.from('5,1,caf\xe9', 'latin1'),
     /not valid UTF-8: byte 0xe9 after "5,1,caf".*settings.encoding/,
@@ -205,5 +205,16 @@ test('in a file, a record over the limit and a quote left open cost only themsel
       [1, 'syntax', 9],
       [3, 'too_large', long.length],
     ],
+  );
+});
+
+test("a header with the columns' names in another order refuses the input", async () => {
+  const columns = { ...COLUMNS, owner: 'string' };
+  const input = ['at,depth,Owner,Buoy\n1,1,Ann,north', 'at,depth,buoy,owner\n2,2,south,Bo'];
+  const { rows, reasons } = await load(input, { skip_head: 1 }, { columns });
+  assert.deepEqual(rows, ['2|south|Bo']);
+  assert.match(
+    reasons[0],
+    /column "buoy" reads the field at index 2, which the header calls "Owner"/,
   );
 });

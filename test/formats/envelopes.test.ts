@@ -88,6 +88,17 @@ test('a fault refuses its envelope whole, names its place, and spares the next e
     ['{"records":[{"data":"not base64!"}]}', /records\[0\].data: "not base64!" is not base64/],
     [firehose(gzipSync('{"n":1}'), '{"n":2}'), /records\[1\].data: .*look like uncompressed JSON/],
     [firehose(gzipSync('{"n":')), /records\[0\].data: .*JSON/],
+    [
+      json({
+        ...Object.fromEntries(
+          Array(3000)
+            .keys()
+            .map((n) => [n, 0]),
+        ),
+        ...JSON.parse(firehose(gzipSync('{}'.repeat(3000)))),
+      }),
+      /expands to more than the limit/,
+    ],
     [firehose(damaged), /cannot decompress gzip: incorrect data check/],
     [
       firehose(...Array(40).fill(gzipSync(`{"n":"${'x'.repeat(1e6)}"}`))),

@@ -152,3 +152,13 @@ test('references in the same package do not shift the indexes; proto2 has defaul
   assert.deepEqual(rows, [{ at: '{"lat":4}', age: '7', depth: null }]);
   assert.match(reasons[0], /Protobuf schema \d+ is not valid: .*Point/);
 });
+
+test('a small message cannot stand for millions of fields', async () => {
+  const fields = Array.from({ length: 500 }, (_, n) => `int32 f${n} = ${n + 2};`).join('');
+  const id = register(`syntax = "proto3"; message M { repeated M all = 1; ${fields} }`);
+  const { rejects } = await decode(
+    strings('f0'),
+    framed(id, Array(10_000).fill([10, 0]).flat(), [0]),
+  );
+  assert.equal(rejects[0].code, 'too_large');
+});

@@ -61,7 +61,9 @@ function expandSmall(
   else return undefined;
   if (expandSync === inflateSync && !hasZlibHeader(bytes)) return undefined;
   try {
-    const result: unknown = expandSync(bytes, { maxOutputLength, info: true });
+    // The default chunk is 16 KiB, all of it allocated for each message.
+    const chunkSize = Math.min(1024 + 4 * bytes.length, 64 * 1024);
+    const result: unknown = expandSync(bytes, { maxOutputLength, chunkSize, info: true });
     const { buffer, engine } = result as { buffer: Buffer; engine: Zlib };
     const hasMore = layers.length === 0 && looksCompressed(buffer, 0, buffer.length);
     return engine.bytesWritten === bytes.length && !hasMore ? buffer : undefined;

@@ -1,5 +1,5 @@
-// Node's decoder stops after one frame, and takes a frame that is cut off for a whole one. So the
-// frames are walked here (RFC 8878), and each gets a decoder of its own.
+// Node's decoder stops after one frame, and drops the rest without a word. So the frames are
+// walked here (RFC 8878), and each gets a decoder of its own.
 import { createZstdDecompress } from 'node:zlib';
 import type { ChunkReader } from './chunk-reader.ts';
 import { cutOff } from './damage.ts';

@@ -9,6 +9,7 @@ import type { Width } from './width.ts';
 
 const COMMA = 0x2c;
 const BACKSLASH = 0x5c;
+const IS_JSON = 'it looks like JSON, and not like CSV';
 const USUAL_DELIMITERS = Buffer.from(',;\t|\x01 ');
 
 export class Causes {
@@ -33,6 +34,7 @@ export class Causes {
       buffer.toString('utf8', scanner.stop, Math.min(end, scanner.stop + 20)),
     );
     const fault = `${text} follows the closing quote of the field at index ${scanner.count - 1}`;
+    if (looksLikeJson(buffer, start, end)) return `${fault}; ${IS_JSON}`;
     if (buffer[scanner.stop - 2] === BACKSLASH && this.#format.escape !== BACKSLASH) {
       return `${fault}; if quotes are escaped with a backslash, set format_details.escape to "\\\\"`;
     }
@@ -68,7 +70,7 @@ export class Causes {
     const fields = scanner.texts(buffer);
     const other = this.#otherDelimiter(source, start, stop, delimiter, count);
     if (other) return other;
-    if (/^\s*(\{\s*"|\[\s*[{["])/.test(fields[0]!)) return 'it looks like JSON, and not like CSV';
+    if (looksLikeJson(buffer, start, stop)) return IS_JSON;
     if (buffer[start] === 0x23 && this.#format.comment === undefined) {
       return 'if it is a comment, set format_details.skip_comments to true';
     }
@@ -105,6 +107,12 @@ export class Causes {
     if (fitting === undefined) return undefined;
     return `the delimiter seems to be ${character(fitting)}, but format_details.delimiter is ${character(declared)}`;
   }
+}
+
+function looksLikeJson(buffer: Buffer, start: number, end: number): boolean {
+  return /^\s*(\{\s*"|\[\s*[{["])/.test(
+    buffer.toString('latin1', start, Math.min(end, start + 16)),
+  );
 }
 
 function character(byte: number): string {

@@ -1,5 +1,7 @@
 import type { OutputColumn, Transform } from '../../schema/types.ts';
 
+/** As in 3,14 and 1.234,5, or in 1,234.5. */
+const SPLIT_NUMBER = /^\s*[-+]?(\d+(\.\d{3})*,\d+|\d{1,3},\d{3}\.\d+)\s*$/;
 const NUMERIC = /^(u?int\d+|double|epoch)$/;
 
 interface Placed {
@@ -39,7 +41,7 @@ export class Layout {
     const present = this.#placed.filter(({ index }) => index < fields.length);
     if (
       present.length > 1 &&
-      present.every(({ index, column }) => isNameOf(fields[index]!, column))
+      present.every(({ index, column }) => plainName(fields[index]!) === plainName(column.name))
     ) {
       return true;
     }
@@ -56,15 +58,28 @@ export class Layout {
     );
   }
 
+  /** The cause, if a header has the columns' own names in each other's places. */
+  misplaced(header: readonly string[]): string | undefined {
+    const names = header.map(plainName);
+    const strays = this.#placed.filter(({ index, column }) => {
+      return names[index] !== plainName(column.name) && names.includes(plainName(column.name));
+    });
+    const strayNames = new Set(strays.map(({ column }) => plainName(column.name)));
+    const stray = strays.find(({ index }) => strayNames.has(names[index]!));
+    if (!stray) return undefined;
+    const { index, column } = stray;
+    return (
+      `column ${JSON.stringify(column.name)} reads the field at index ${index}, which the header ` +
+      `calls ${JSON.stringify(header[index])}: the fields are in another order than the transform's`
+    );
+  }
+
   /** The number, such as "3,14", that may have been cut in two and made these fields too many. */
   splitDecimal(fields: readonly string[], surplus: number): string | undefined {
     if (surplus < 1 || surplus > this.#doubles.length) return undefined;
     return this.#doubles
       .map((index) => `${fields[index]},${fields[index + 1]}`)
-      .find(
-        (text) =>
-          /^\s*[-+]?\d[\d.]*,\d+(\.\d+)?\s*$/.test(text) && !/\.\d{0,2},|\.\d{4}.*,/.test(text),
-      );
+      .find((text) => SPLIT_NUMBER.test(text));
   }
 }
 
@@ -72,7 +87,6 @@ function widthOf(placed: readonly Placed[]): number {
   return placed.reduce((width, { index }) => Math.max(width, index + 1), 0);
 }
 
-function isNameOf(field: string, column: OutputColumn): boolean {
-  const letters = (text: string): string => text.toLowerCase().replaceAll(/[^\p{L}\d]/gu, '');
-  return letters(field) === letters(column.name);
+function plainName(text: string): string {
+  return text.toLowerCase().replaceAll(/[^\p{L}\d]/gu, '');
 }

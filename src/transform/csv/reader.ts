@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { Bytes } from '../../columns/bytes.ts';
 import type { CsvFormat, Transform } from '../../schema/types.ts';
 import type { Rows, TextReader } from '../contracts.ts';
+import { BadInput } from '../fault.ts';
 import type { RejectCode } from '../input.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { Causes } from './causes.ts';
@@ -34,6 +35,8 @@ export class CsvReader implements TextReader {
   /** A blank line, a comment or `sep=` was counted as head, which the user may not have meant. */
   #headInDoubt = false;
   #headerFields = 0;
+  /** The last header that was checked. Every message of a topic tends to repeat it. */
+  #soundHeader = '';
   #headerChecks = 0;
   #width: Width | undefined;
   /** A record that is cut short is scanned again only once it has doubled, to keep cost linear. */
@@ -96,8 +99,18 @@ export class CsvReader implements TextReader {
       return isMarker;
     }
     const isWideEnough = scanner.count >= Math.max(2, this.#layout.leastWidth);
-    if (found === 'whole' && !isMarker && isWideEnough) this.#headerFields = scanner.count;
+    if (found === 'whole' && !isMarker && isWideEnough) this.#takeHeader(source.buffer);
     return true;
+  }
+
+  /** Fields in another order would be stored in the wrong columns, so the input is refused. */
+  #takeHeader(buffer: Buffer): void {
+    this.#headerFields = this.#scanner.count;
+    const header = buffer.toString('latin1', this.#records.start, this.#records.stop);
+    if (header === this.#soundHeader) return;
+    const cause = this.#layout.misplaced(this.#scanner.texts(buffer));
+    if (cause) throw new BadInput('schema', cause);
+    this.#soundHeader = header;
   }
 
   /** Excel's way for a file to name its own delimiter. */

@@ -10,6 +10,8 @@ import type { Value } from '../value.ts';
 
 type Fields = Map<string, Value>;
 
+/** What one of the envelope's fields is taken to cost in each record that gets it. */
+const COPIED_FIELD_BYTES = 8;
 const BASE64 = /^[\w+/\r\n-]*={0,2}\s*$/;
 
 /**
@@ -29,9 +31,10 @@ function open(record: Value, envelopes: readonly Envelope[], allowance: Allowanc
   if (envelope === undefined) return [record];
   const { list, prefix, contents } = openOne(record, envelope, allowance);
   const shared = [...(record as Fields)].filter(([key]) => key !== list);
-  return contents
-    .flatMap((content) => open(content, inner, allowance))
-    .map((content) => withShared(content, shared, prefix));
+  const records = contents.flatMap((content) => open(content, inner, allowance));
+  allowance.bytesLeft -= records.length * shared.length * COPIED_FIELD_BYTES;
+  if (allowance.bytesLeft < 0) throw tooLarge();
+  return records.map((content) => withShared(content, shared, prefix));
 }
 
 interface Opened {
@@ -98,12 +101,14 @@ function gunzip(bytes: Buffer, allowance: Allowance): Buffer {
     allowance.bytesLeft -= expanded.length;
     return expanded;
   } catch (error) {
-    if (error instanceof RangeError) {
-      const limit = `the limit of ${MAX_RECORD_BYTES} bytes`;
-      throw new BadInput('too_large', `the envelope expands to more than ${limit}`, error);
-    }
+    if (error instanceof RangeError) throw tooLarge();
     throw new BadInput('compression', `cannot decompress gzip: ${messageOf(error)}`, error);
   }
+}
+
+function tooLarge(): BadInput {
+  const limit = `the limit of ${MAX_RECORD_BYTES} bytes`;
+  return new BadInput('too_large', `the envelope expands to more than ${limit}`);
 }
 
 function withShared(content: Value, shared: [string, Value][], prefix: string): Value {

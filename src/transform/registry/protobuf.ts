@@ -1,5 +1,6 @@
-import protobuf, { type Field, type Long, type Reader, type Type } from 'protobufjs';
+import protobuf, { type Field, type Long, type MapField, type Reader, type Type } from 'protobufjs';
 import type { Rows } from '../contracts.ts';
+import { BadInput } from '../fault.ts';
 import type { RegisteredSchema } from '../input.ts';
 import { decimalOf, integerOf, timestampOf } from '../logical-types.ts';
 import { Decimal, type Value } from '../value.ts';
@@ -9,6 +10,12 @@ import { messagesIn, parseMessages } from './protobuf-schema.ts';
 type Decoded = Record<string, unknown>;
 type Fields = Map<string, Value>;
 
+interface Allowance {
+  fieldsLeft: number;
+}
+
+/** An empty message takes two bytes and yields every field of its type, so there is a limit. */
+const FREE_FIELDS = 2_000_000;
 const SMALLEST_TAG = 8;
 const NANOS_PER_SECOND = 1_000_000_000n;
 const WRAPPER = /^\.google\.protobuf\.(Double|Float|U?Int(32|64)|Bool|String|Bytes)Value$/;
@@ -20,7 +27,8 @@ export function compileProtobuf(schema: RegisteredSchema, label: string, rows: R
     try {
       const reader = protobuf.Reader.create(source.buffer.subarray(start + FRAME_BYTES, end));
       const type = readMessageType(reader, messages);
-      record = messageValue(type, type.decode(reader) as unknown as Decoded);
+      const allowance = { fieldsLeft: FREE_FIELDS + end - start };
+      record = messageValue(type, type.decode(reader) as unknown as Decoded, allowance);
     } catch (error) {
       const isCutOff =
         error instanceof RangeError && error.message.startsWith('index out of range');
@@ -56,31 +64,40 @@ function nestsDeeperThan(levels: number, messages: readonly Type[]): boolean {
   return messages.some((type) => levels === 0 || nestsDeeperThan(levels - 1, messagesIn(type)));
 }
 
-function messageValue(type: Type, message: Decoded): Value {
+function messageValue(type: Type, message: Decoded, allowance: Allowance): Value {
+  allowance.fieldsLeft -= type.fieldsArray.length;
+  if (allowance.fieldsLeft < 0) {
+    throw new BadInput('too_large', `it leaves out more than ${FREE_FIELDS} fields`);
+  }
   const fields: Fields = new Map();
-  for (const field of type.fieldsArray) fields.set(field.name, fieldValue(field, message));
+  for (const field of type.fieldsArray)
+    fields.set(field.name, fieldValue(field, message, allowance));
   return wellKnown(type.fullName, fields);
 }
 
-function fieldValue(field: Field, message: Decoded): Value {
+function fieldValue(field: Field, message: Decoded, allowance: Allowance): Value {
   const isSet = Object.hasOwn(message, field.name);
   const value = message[field.name];
-  if (field.repeated) return (value as unknown[]).map((item) => singleValue(field, item));
+  if (field.repeated)
+    return (value as unknown[]).map((item) => singleValue(field, item, allowance));
   if (field instanceof protobuf.MapField) {
     const entries = Object.entries(value as Decoded);
     return new Map(
-      entries.map(([key, item]) => [keyText(field.keyType, key), singleValue(field, item)]),
+      entries.map(([key, item]) => [
+        keyText(field.keyType, key),
+        singleValue(field, item, allowance),
+      ]),
     );
   }
   // A zero is not written unless the field tracks presence, so there its absence is the value.
   const hasDefault = !field.hasPresence || field.options?.default !== undefined;
   if (!isSet && (!hasDefault || field.resolvedType instanceof protobuf.Type)) return null;
-  return singleValue(field, isSet ? value : field.typeDefault);
+  return singleValue(field, isSet ? value : field.typeDefault, allowance);
 }
 
-function singleValue(field: Pick<Field, 'type' | 'resolvedType'>, value: unknown): Value {
+function singleValue(field: Field | MapField, value: unknown, allowance: Allowance): Value {
   const type = field.resolvedType;
-  if (type instanceof protobuf.Type) return messageValue(type, value as Decoded);
+  if (type instanceof protobuf.Type) return messageValue(type, value as Decoded, allowance);
   if (type instanceof protobuf.Enum) return type.valuesById[value as number] ?? (value as number);
   if (field.type === 'bytes') return Buffer.from(value as Uint8Array);
   if (typeof value === 'object') return integerOf(bigintOf(value as Long, field.type));
