@@ -39,19 +39,19 @@ interface FunctionRow {
 export type Verdict = 'allowed' | 'dictionary' | 'refused' | 'unknown';
 
 export class EngineFunctions {
-  /** By name in lower case, since many are matched in any case. */
+  /** By name in lower case, since many are matched in any case. An alias has its target's row. */
   readonly #rows = new Map<string, FunctionRow>();
 
   constructor(rows: readonly FunctionRow[]) {
-    for (const row of rows) this.#rows.set(row.name.toLowerCase(), row);
+    const byName = new Map(rows.map((row) => [row.name, row]));
+    for (const row of rows) this.#rows.set(row.name.toLowerCase(), byName.get(row.alias_to) ?? row);
   }
 
   verdict(name: string): Verdict {
-    const found = this.#rows.get(name.toLowerCase());
-    if (found === undefined) {
+    const row = this.#rows.get(name.toLowerCase());
+    if (row === undefined) {
       return SYNTAX.has(name.toLowerCase()) || this.#isAggregate(name) ? 'allowed' : 'unknown';
     }
-    const row = this.#rows.get(found.alias_to.toLowerCase()) ?? found;
     if (row.categories === 'Dictionary') return 'dictionary';
     const allowed = ALLOWED_CATEGORIES.has(row.categories) || ALLOWED_NAMES.has(row.name);
     return allowed || row.is_aggregate === 1 ? 'allowed' : 'refused';

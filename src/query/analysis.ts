@@ -1,11 +1,12 @@
 // All that is learnt from the text of a SELECT before it runs.
 import type { Snapshot } from '../catalog/definitions.ts';
 import { withNames } from '../clickhouse/guard.ts';
+import { quoteName } from '../clickhouse/sql-text.ts';
 import { applyEdits } from '../clickhouse/tokens.ts';
 import { hasCode } from '../errors.ts';
 import { NO_CONDITION, conditionOn, type Condition } from './conditions.ts';
 import { Constants, pinClock } from './constants.ts';
-import { filterOnStoredValues } from './denullify.ts';
+import { filterOnStoredValues, storedName } from './denullify.ts';
 import { columnsWanted, nameAt, outlineOf, type Outline } from './outline.ts';
 import { findRelation, sqlName, type Relation } from './relations.ts';
 import { Scope } from './scope.ts';
@@ -16,6 +17,7 @@ export interface Analysis {
   /** Each relation that is read, and what holds for all the rows that are needed from it. */
   readonly conditions: ReadonlyMap<Relation, Condition>;
   readonly wants: (column: string) => boolean;
+  readonly wantsStored: (column: string) => boolean;
 }
 
 /** `formatted` comes from `formatSql`. Fails with `not_found` for an unknown table or view. */
@@ -31,7 +33,8 @@ export function analyse(formatted: string, snapshot: Snapshot, nowMs: number): A
     conditions.set(relation, { kind: 'any', parts: own.map(({ condition }) => condition) });
   }
   const sql = applyEdits(outline.sql, scopes.flatMap(filterOnStoredValues));
-  return { sql, conditions, wants: columnsWanted(outline) };
+  const wantsStored = (column: string): boolean => sql.includes(quoteName(storedName(column)));
+  return { sql, conditions, wants: columnsWanted(outline), wantsStored };
 }
 
 interface Use {

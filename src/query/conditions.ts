@@ -2,7 +2,7 @@
 // not understood demands nothing, so a mistake of omission only opens more files.
 import { shardOf } from '../catalog/shard.ts';
 import type { Constants } from './constants.ts';
-import { filtersOf, nameAt, splitAt, type Item } from './outline.ts';
+import { clauseOf, nameAt, splitAt, type Item } from './outline.ts';
 import type { Scope, Source } from './scope.ts';
 
 /** A test of the primary time that changes its answer at most once as the time grows. */
@@ -10,7 +10,7 @@ export interface TimeTest {
   readonly kind: 'time';
   /** `from` fails and then passes; `until` passes and then fails. */
   readonly side: 'from' | 'until';
-  /** Before 1970 and after 2106, where date functions overflow, the answer may be either. */
+  /** After 2106, where date functions overflow, the answer may be either. */
   readonly mayWrap: boolean;
   /** The test as SQL, given SQL for a time in epoch milliseconds. */
   sql(timeMs: string): string;
@@ -47,8 +47,7 @@ export function conditionOn(source: Source, scope: Scope, constants: Constants):
     .slice(1)
     .every(({ join }) => KEEPS_BOTH_SIDES.test(join) || (first && KEEPS_LEFT_SIDE.test(join)));
   if (!filterApplies) return NO_CONDITION;
-  const reader = new ConditionReader(source, scope, constants);
-  return { kind: 'all', parts: filtersOf(scope.select).map((items) => reader.read(items, false)) };
+  return new ConditionReader(source, scope, constants).read(clauseOf(scope.select, 'WHERE'), false);
 }
 
 class ConditionReader {

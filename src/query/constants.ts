@@ -2,7 +2,7 @@
 import type { Edit } from '../clickhouse/tokens.ts';
 import {
   aliasesIn,
-  filtersOf,
+  clauseOf,
   isName,
   levels,
   splitAt,
@@ -35,7 +35,7 @@ export function pinClock({ selects }: Outline, nowMs: number): Edit[] {
     ['today', [`toDate(toDateTime(${seconds})`, '']],
     ['yesterday', [`toDate(toDateTime(${seconds - 86_400})`, '']],
   ]);
-  const clauses = selects.flatMap((one) => [...filtersOf(one), one.clauses.get('WITH') ?? []]);
+  const clauses = selects.flatMap((one) => [clauseOf(one, 'WITH'), clauseOf(one, 'WHERE')]);
   return clauses
     .flatMap((clause) => [...levels(clause)])
     .flatMap((level) =>
@@ -96,7 +96,7 @@ export class Constants {
     // A column hides an alias of an outer SELECT.
     const mayBeColumn = sources.some(({ relation }) => relation?.columns.has(name) ?? true);
     for (let at: Select | undefined = select; at; at = mayBeColumn ? undefined : at.parent) {
-      for (const entry of splitAt(at.clauses.get('WITH') ?? [], ',')) {
+      for (const entry of splitAt(clauseOf(at, 'WITH'), ',')) {
         const [keyword, alias] = entry.slice(-2);
         if (keyword?.text === 'AS' && isName(alias) && alias.value === name)
           return entry.slice(0, -2);

@@ -3,7 +3,7 @@
 import { quoteName } from '../clickhouse/sql-text.ts';
 import type { Edit } from '../clickhouse/tokens.ts';
 import { mapScalars } from './nested-values.ts';
-import { filtersOf, isName, nameAt, splitAt, type Item } from './outline.ts';
+import { clauseOf, isName, nameAt, splitAt, type Item } from './outline.ts';
 import type { RelationColumn } from './relations.ts';
 import type { Scope } from './scope.ts';
 
@@ -21,7 +21,7 @@ export function withBlanks(value: string, { type, denullify }: RelationColumn): 
 }
 
 export function filterOnStoredValues(scope: Scope): Edit[] {
-  return filtersOf(scope.select).flatMap((items) => editsIn(items, scope, []));
+  return editsIn(clauseOf(scope.select, 'WHERE'), scope, []);
 }
 
 /** `bound` holds the parameters of the lambdas that the items stand in. */

@@ -10,12 +10,15 @@ const SETTINGS: Settings = {
   // Paths are only paths.
   use_hive_partitioning: 0,
   allow_archive_path_syntax: 0,
+  // In ClickHouse 26.7 this fails some filters over Parquet, with NOT_FOUND_COLUMN_IN_BLOCK.
+  optimize_move_to_prewhere: 0,
   // An outage or a damaged object is an error, and soon.
   s3_retry_attempts: 3,
   s3_skip_empty_files: 0,
   // The values in a json column stay what they were, and can be grouped and sorted by.
   input_format_try_infer_dates: 0,
   input_format_try_infer_datetimes: 0,
+  input_format_json_read_bools_as_numbers: 0,
   type_json_skip_duplicated_paths: 1,
   allow_suspicious_types_in_group_by: 1,
   allow_suspicious_types_in_order_by: 1,

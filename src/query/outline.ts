@@ -123,8 +123,9 @@ export function aliasesIn(items: readonly Item[]): string[] {
   );
 }
 
-export function filtersOf(select: Select): Item[][] {
-  return [select.clauses.get('PREWHERE'), select.clauses.get('WHERE')].filter((items) => !!items);
+/** The items of a clause; none if the SELECT does not have it. */
+export function clauseOf(select: Select, keyword: 'WITH' | 'FROM' | 'WHERE'): Item[] {
+  return select.clauses.get(keyword) ?? [];
 }
 
 /** Whether the statement may read a column of this name, by the name or by a wildcard. */

@@ -118,11 +118,15 @@ const CREATORS = {
 
 async function createRelations(
   context: QueryContext,
-  { wants }: Analysis,
+  { wants, wantsStored }: Analysis,
   chosen: ReadonlyMap<Relation, readonly Partition[]>,
 ): Promise<void> {
   const library = wholeLibrary(context.snapshot);
   for (const [relation, partitions] of chosen) {
-    await CREATORS[relation.kind]({ ...context, library, wants }, relation, partitions);
+    await CREATORS[relation.kind](
+      { ...context, library, wants, wantsStored },
+      relation,
+      partitions,
+    );
   }
 }

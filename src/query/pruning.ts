@@ -6,13 +6,10 @@ import type { Condition, TimeTest } from './conditions.ts';
 import { EVERYWHERE, cover, intersection, mayHoldRowsOf, union, type Region } from './regions.ts';
 import type { Relation } from './relations.ts';
 
-/** The end of ClickHouse's DateTime, in 2106. Bounds are looked for from 1970 to here. */
+/** The end of ClickHouse's DateTime, in 2106. No primary time is before 1970; a few may be later. */
 const LAST_MS = 2 ** 32 * 1000 - 1;
 
-const UNSEARCHED: readonly Region[] = [
-  { fromMs: -Infinity, toMs: -1 },
-  { fromMs: LAST_MS + 1, toMs: Infinity },
-];
+const LATER: Region = { fromMs: LAST_MS + 1, toMs: Infinity };
 
 /** Tests past this many choose no files, since each takes the engine a few milliseconds. */
 const MAX_TIME_TESTS = 64;
@@ -71,7 +68,7 @@ function regionsAround({ side, mayWrap }: TimeTest, edgeMs: number): Region[] {
     side === 'from'
       ? { fromMs: edgeMs < 0 ? -Infinity : edgeMs + 1, toMs: Infinity }
       : { fromMs: -Infinity, toMs: edgeMs === LAST_MS ? Infinity : edgeMs };
-  return mayWrap ? [region, ...UNSEARCHED] : [region];
+  return mayWrap ? [region, LATER] : [region];
 }
 
 /** Asks the catalog once for each table, so that all uses of a table see it at the same moment. */

@@ -2,6 +2,7 @@
 import type { Token } from '../clickhouse/tokens.ts';
 import {
   aliasesIn,
+  clauseOf,
   indentOf,
   isName,
   levels,
@@ -16,8 +17,9 @@ import type { Relation } from './relations.ts';
 export interface Source {
   /** Undefined for a subquery, a table function, and a table whose columns are renamed. */
   readonly relation: Relation | undefined;
-  /** The ways to name it before a column: its alias, or its own names. */
-  readonly qualifiers: readonly string[];
+  readonly alias: string | undefined;
+  /** Its own names, with and without the project. */
+  readonly names: readonly string[];
   /** The words before JOIN. Empty for the first source. */
   readonly join: string;
 }
@@ -44,9 +46,9 @@ export class Scope {
   constructor(outline: Outline, select: Select, findRelation: FindRelation) {
     this.select = select;
     // A WITH reaches into subqueries and across a UNION.
-    const shared = outline.selects.map(({ clauses }) => clauses.get('WITH') ?? []);
+    const shared = outline.selects.map((one) => clauseOf(one, 'WITH'));
     this.#shadowed = new Set([...select.clauses.values(), ...shared].flatMap(aliasesIn));
-    for (const { join, items } of fromEntries(outline.sql, select.clauses.get('FROM') ?? [])) {
+    for (const { join, items } of fromEntries(outline.sql, clauseOf(select, 'FROM'))) {
       if (join.endsWith('ARRAY')) {
         for (const name of namesIn(items)) this.#unfolded.add(name);
       } else this.#addSource(join, items, findRelation);
@@ -55,7 +57,7 @@ export class Scope {
 
   /** Undefined wherever there is doubt. */
   resolve(parts: readonly Token[]): ColumnUse | undefined {
-    const uses = this.sources.flatMap((source) => qualifiedUses(source, parts));
+    const uses = [1, 2].flatMap((length) => this.#qualifiedUse(parts, length) ?? []);
     const name = dotted(parts);
     // A name that several sources have is taken from the first, and a subquery may have any.
     const first = this.sources.find(({ relation }) => relation?.columns.has(name) ?? true);
@@ -66,6 +68,18 @@ export class Scope {
     return uses[0]!.tokens.some(({ value }) => this.#unfolded.has(value)) ? undefined : uses[0];
   }
 
+  /** Takes the first `length` parts for the name of a source. */
+  #qualifiedUse(parts: readonly Token[], length: number): ColumnUse | undefined {
+    const qualifier = dotted(parts.slice(0, length));
+    const [source, rival] = this.sources.filter(({ alias, names }) =>
+      this.#shadowed.has(qualifier) ? alias === qualifier : names.includes(qualifier),
+    );
+    const tokens = parts.slice(length);
+    const column = dotted(tokens);
+    const found = rival === undefined && source?.relation?.columns.has(column);
+    return found ? { source: source!, column, tokens } : undefined;
+  }
+
   #addSource(join: string, items: readonly Item[], findRelation: FindRelation): void {
     const parts = nameAt(items, 0);
     const [next, alias, afterAlias] = items.slice(Math.max(1, parts.length * 2 - 1));
@@ -73,22 +87,13 @@ export class Scope {
     const found = isTable ? findRelation(parts.map(({ value }) => value)) : undefined;
     const aliased = next?.text === 'AS' && isName(alias);
     const relation = aliased && afterAlias?.kind === 'group' ? undefined : found;
-    const qualifiers = aliased ? [alias.value] : [dotted(parts), dotted(parts.slice(-1))];
-    this.sources.push({ relation, qualifiers, join });
+    const names = [dotted(parts), dotted(parts.slice(-1))];
+    this.sources.push({ relation, alias: aliased ? alias.value : undefined, names, join });
     if (relation !== undefined) this.tablePositions.add(parts[0]!.start);
 
     const using = items.findIndex((item) => item.text === 'USING');
     if (using >= 0) for (const name of namesIn(items.slice(using + 1))) this.#shadowed.add(name);
   }
-}
-
-function qualifiedUses(source: Source, parts: readonly Token[]): ColumnUse[] {
-  return [1, 2].flatMap((length) => {
-    const tokens = parts.slice(length);
-    const column = dotted(tokens);
-    const qualified = source.qualifiers.includes(dotted(parts.slice(0, length)));
-    return qualified && source.relation?.columns.has(column) ? { source, column, tokens } : [];
-  });
 }
 
 function dotted(parts: readonly Token[]): string {

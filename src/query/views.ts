@@ -4,12 +4,10 @@ import { checkSelect, soleExpression } from '../clickhouse/guard.ts';
 import type { SqlLibrary } from '../clickhouse/library.ts';
 import { SandboxStopped, type Sandbox } from '../clickhouse/sandbox.ts';
 import { quoteName, quoteString } from '../clickhouse/sql-text.ts';
-import { clickhouseType } from '../clickhouse/types.ts';
-import { typeName, type ColumnType } from '../columns/column-type.ts';
 import { PenstockError, hasCode } from '../errors.ts';
-import type { CalculatedColumn } from '../schema/types.ts';
+import type { CalculatedColumn, TableColumn } from '../schema/types.ts';
 import { storedName, withBlanks } from './denullify.ts';
-import { mapScalars } from './nested-values.ts';
+import { holdsJson, parsedJson, queryType } from './json-columns.ts';
 import { columnsWanted, outlineOf } from './outline.ts';
 import type { Relation } from './relations.ts';
 import type { Workspace } from './workspace.ts';
@@ -19,10 +17,18 @@ export interface ViewContext {
   readonly library: SqlLibrary;
   /** Whether the query may read a column. */
   readonly wants: (column: string) => boolean;
+  /** Whether a filter reads the stored values of a denullified column. */
+  readonly wantsStored: (column: string) => boolean;
 }
 
 /** Names the layer below, so that a column is not taken for the alias that it is given. */
 const BELOW = quoteName('#below');
+
+/**
+ * Each column of a view takes the engine time, read or not, so a wide table is cut down to what the
+ * query names. A narrow one stays whole, and the engine can suggest a name for a mistyped one.
+ */
+const MAX_IDLE_COLUMNS = 100;
 
 export async function createView(
   context: ViewContext,
@@ -31,27 +37,38 @@ export async function createView(
 ): Promise<void> {
   const { workspace } = context;
   const calculated = await calculatedColumns(context, relation);
-  const files = await workspace.storedTable(relation.stored, partitions);
-  const available = new Set([...relation.stored.map(({ name }) => name), ...calculated.keys()]);
+  const stored = storedColumns(context, relation, calculated);
+  const files = await workspace.storedTable(stored, partitions);
+  const available = new Set([...stored.map(({ name }) => name), ...calculated.keys()]);
   const columns = [...relation.columns.values()].filter(({ name }) => available.has(name));
   const shown = columns.map((one): Output => [one.name, withBlanks(below(one.name), one)]);
   const hidden = columns
-    .filter(({ denullify }) => denullify.length > 0)
+    .filter(({ name, denullify }) => denullify.length > 0 && context.wantsStored(name))
     .map(({ name }): Output => [storedName(name), below(name)]);
   // A view of calculated columns alone still has rows to count.
   const outputs: Output[] = shown.length > 0 ? [...shown, ...hidden] : [['#row', '1']];
-  const select = layer(outputs, allColumns(relation, files, calculated));
+  const select = layer(outputs, allColumns(stored, files, calculated));
   const list = hidden.length > 0 ? await columnList(workspace.sandbox, select, shown.length) : '';
   await workspace.view(relation.parts, `${list} AS ${select}`);
 }
 
+function storedColumns(
+  { wants }: ViewContext,
+  { stored }: Relation,
+  calculated: ReadonlyMap<string, string>,
+): readonly TableColumn[] {
+  if (stored.length <= MAX_IDLE_COLUMNS) return stored;
+  const feeds = columnsWanted(outlineOf([...calculated.values()].join(' ')));
+  return stored.filter(({ name, primary }) => primary || wants(name) || feeds(name));
+}
+
 /** The stored columns in the types that queries see, and the calculated ones beside them. */
 function allColumns(
-  { stored }: Relation,
+  stored: readonly TableColumn[],
   files: string,
   calculated: ReadonlyMap<string, string>,
 ): string {
-  const parsed = stored.map(({ name, type }): Output => [name, parsedJson(name, type)]);
+  const parsed = stored.map(({ name, type }): Output => [name, parsedJson(below(name), type)]);
   const typed = stored.some(({ type }) => holdsJson(type)) ? layer(parsed, files) : files;
   if (calculated.size === 0) return typed;
   return layer([...stored.map(({ name }): Output => [name, below(name)]), ...calculated], typed);
@@ -76,27 +93,6 @@ async function columnList(sandbox: Sandbox, select: string, shownCount: number):
     return `${quoteName(name)} ${type}${at < shownCount ? '' : hiding}`;
   });
   return `(${list.join(', ')})`;
-}
-
-function holdsJson(type: ColumnType): boolean {
-  return typeName(type).includes('json');
-}
-
-/** Dots do not reach into a nullable element, so inside an array or a map a null is `{}`. */
-function parsedJson(name: string, type: ColumnType): string {
-  if (!holdsJson(type)) return below(name);
-  return mapScalars(below(name), type, (text, depth) =>
-    depth === 0 ? `CAST(${text}, 'Nullable(JSON)')` : `CAST(ifNull(${text}, '{}'), 'JSON')`,
-  );
-}
-
-/** The type that queries see. */
-export function queryType(type: ColumnType, nullable = true): string {
-  const inner = (part: ColumnType): string => queryType(part, part.kind !== 'json');
-  if (type.kind === 'json') return nullable ? 'Nullable(JSON)' : 'JSON';
-  if (type.kind === 'array') return `Array(${inner(type.element)})`;
-  if (type.kind === 'map') return `Map(${clickhouseType(type.key, false)}, ${inner(type.value)})`;
-  return clickhouseType(type, nullable);
 }
 
 /**

@@ -5,8 +5,9 @@ import { quoteName } from '../clickhouse/sql-text.ts';
 import { tableFolder } from '../storage/layout.ts';
 import type { Storage } from '../storage/storage.ts';
 import { readFileColumns, type FileColumn } from './file-columns.ts';
+import { queryType } from './json-columns.ts';
 import type { Relation } from './relations.ts';
-import { queryType, type ViewContext } from './views.ts';
+import type { ViewContext } from './views.ts';
 import type { Workspace } from './workspace.ts';
 
 export interface VirtualContext extends ViewContext {

@@ -63,6 +63,7 @@ test('ordinary SQL passes', async () => {
     'select rank() over w, lag(a) over (order by a rows 1 preceding) from t window w as (order by a)',
     'select grouping(a) from t group by grouping sets ((a), ()) order by a with fill interpolate (b as 1)',
     "select arrayMap(x -> x + 1, a), exists(select 1), a like 'file(%', a regexp 'x' from t array join a",
+    'select timezone(), timeZone(), lcase(a), toTimezone(a, b), toTimeZone(a, b) from t',
     'select 1 intersect select 2 except select 3',
     "select a is not distinct from b, now() - interval 1 day, extract(day from a), trim(both 'x' from a)",
     'select `line\nbreak`, `file`, file, settings, format, `SELECT` from t as a left join t as b using x',
