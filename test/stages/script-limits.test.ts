@@ -68,7 +68,10 @@ test('memory that leaks from row to row is no reason to reject one', async () =>
 });
 
 test('a row that breaks the runtime is found without being pointed at', async () => {
-  const outcome = await run(troubled('row.n === 333', 'Promise.reject(1);'), numbered(500));
+  const outcome = await run(
+    troubled('row.n === 333', 'Array.prototype.join = null;'),
+    numbered(500),
+  );
   assertOnly([333], 500, outcome, /crashed its engine/);
 });
 
@@ -93,13 +96,13 @@ test('a freeze longer than the time limit, or a kill, rejects nothing', needsPs,
 
 test('any number of plans share one process, which ends with the last', needsPs, async () => {
   const plans = await Promise.all(
-    numbered(40).map(({ n }) => compilePlan(transformOf({ n: { type: 'uint8', script: `${n}` } }))),
+    numbered(70).map(({ n }) => compilePlan(transformOf({ n: { type: 'uint8', script: `${n}` } }))),
   );
   for (let round = 0; round < 2; round++) {
     const outcomes = await Promise.all(plans.map((plan) => feed(plan, [{}])));
     assert.deepEqual(
       outcomes.flatMap(({ rows }) => rows),
-      numbered(40),
+      numbered(70),
     );
   }
   assert.equal(scriptProcesses().length, 1);

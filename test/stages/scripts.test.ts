@@ -113,7 +113,7 @@ test('changing `row` changes nothing for other scripts or for what is stored', a
 
 test('a throw, or a result that does not fit, rejects that row alone', async () => {
   const results = `({ 1: () => row.nothing.here, 2: () => 300, 3: () => new Date(NaN),
-    4: async () => 1, 5: () => { const a = []; a.push(a); return a } })[row.n]?.() ?? row.n`;
+    4: async () => row.nothing.here, 5: () => { const a = []; a.push(a); return a } })[row.n]?.() ?? row.n`;
   const transform = transformOf({
     n: 'int32',
     small: script('uint8', results),

@@ -69,7 +69,7 @@ test('a row that needs too much memory, or yields too much, is rejected alone', 
 });
 
 test('a row that runs for too long is rejected alone', async () => {
-  const sql = `SELECT arraySum(arrayMap(x -> editDistance(repeat('ab', n * 15000 + x), repeat('c', n * 30000)), range(100))) AS text,
+  const sql = `SELECT arraySum(arrayMap(x -> assumeNotNull(editDistance(repeat('ab', n * 5000 + x), repeat('c', n * 10000))), range(100))) AS text,
     * FROM {STREAM}`;
   const { rows, rejects } = await run(withSql(sql), numbered(2));
   assert.deepEqual(rows, [{ n: 0, text: '9900' }]);

@@ -1,10 +1,11 @@
 // The entry point of the script process. It answers one request at a time. V8 can abort the whole
 // process when an isolate runs out of memory, which is why this is not the worker itself.
+import { flushCompileCache } from 'node:module';
 import { ScriptIsolate, processCpuTimer, progress } from './isolate.ts';
 import type { Reply, Request, RunRequest, Stopped } from './protocol.ts';
 
 const MIB = 1024 * 1024;
-const MAX_ISOLATES = 32;
+const MAX_ISOLATES = 64;
 const MAX_IDLE_HEAP_BYTES = 192 * MIB;
 const MAX_PROCESS_BYTES = 640 * MIB;
 /** This far past its time, a script is inside a built-in that cannot be interrupted. */
@@ -104,3 +105,5 @@ process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'));
 if (!process.connected) process.exit();
 process.on('message', (request: Request) => void answer(request).then(send));
 send({ type: 'ready' });
+// The cache is otherwise written on an orderly exit, which this process never makes.
+flushCompileCache();

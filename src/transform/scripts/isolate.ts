@@ -28,6 +28,8 @@ export class ScriptIsolate {
     this.#isolate = new ivm.Isolate({
       memoryLimit: MEMORY_LIMIT_MIB,
       onCatastrophicError: onWrecked,
+      // Otherwise one row's stray promise would fail the whole turn.
+      onUnhandledRejection: () => {},
     });
     const setUp = `'use strict'; const runtime = (${createRuntime.toString()})($0);
       return (method, first, second) => runtime[method](first, second);`;

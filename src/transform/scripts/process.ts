@@ -1,4 +1,5 @@
 import { fork, type ChildProcess } from 'node:child_process';
+import { getCompileCacheDir } from 'node:module';
 import { extname } from 'node:path';
 import { PenstockError } from '../../errors.ts';
 import type { Reply, Request } from './protocol.ts';
@@ -19,7 +20,7 @@ class Child {
     this.#process = fork(ENTRY, {
       execArgv: ['--no-node-snapshot'],
       // None of the worker's secrets, and local time is UTC.
-      env: { TZ: 'UTC' },
+      env: { TZ: 'UTC', NODE_COMPILE_CACHE: getCompileCacheDir() },
       serialization: 'advanced',
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     });

@@ -1,4 +1,5 @@
 // Stores what scripts gave. A script can tamper with its runtime, so nothing here trusts the shape.
+import { Bytes } from '../../columns/bytes.ts';
 import type { StageRows } from '../contracts.ts';
 import { MAX_EXPANDED_BYTES } from '../limits.ts';
 import { Instant, type Value } from '../value.ts';
@@ -30,6 +31,9 @@ export class ResultWriter {
 
   write(results: Results, rows: Uint32Array, outputs: readonly number[]): void {
     const { kinds, numbers, text } = results;
+    // In ASCII, positions in the text are positions in its bytes, so values need no strings.
+    const bytes = new Bytes(Buffer.from(text));
+    const inPlace = bytes.buffer.length === text.length;
     for (let index = 0, step = 0, at = 0; index < results.rows; index++) {
       const row = rows[index]!;
       let kept = true;
@@ -39,10 +43,14 @@ export class ResultWriter {
         const column = outputs[script]!;
         if (kind < KIND.text) {
           kept &&= this.#target.store(row, column, plainValue(kind, number));
-        } else {
-          kept &&= this.#storeText(row, column, kind, text.slice(at, at + number));
-          at += number;
+          continue;
         }
+        const start = at;
+        at = Math.min(start + (number >>> 0), text.length);
+        kept &&=
+          inPlace && kind === KIND.text && number <= SMALL_RESULT
+            ? this.#target.storeText(row, column, bytes, start, at)
+            : this.#storeString(row, column, kind, text.slice(start, at));
       }
     }
   }
@@ -55,7 +63,7 @@ export class ResultWriter {
     return false;
   }
 
-  #storeText(row: number, column: number, kind: number, text: string): boolean {
+  #storeString(row: number, column: number, kind: number, text: string): boolean {
     if (text.length > SMALL_RESULT && (this.#largeText += text.length) > MAX_EXPANDED_BYTES) {
       return this.reject(row, column, `gave over ${MAX_EXPANDED_BYTES >> 20} MiB for one batch`);
     }

@@ -206,7 +206,9 @@ export function createRuntime(options: RuntimeOptions): Runtime {
       }
     },
     define({ scripts, names }) {
-      steps = scripts.map(({ source, reads }) => compileStep(source, reads, names));
+      // V8 keeps a fast path only for keys that are interned, and using a name as one interns it.
+      const keys = names.map((name) => Object.keys({ [name]: 0 })[0]!);
+      steps = scripts.map(({ source, reads }) => compileStep(source, reads, keys));
     },
     load(count, columns) {
       readers = columns.map(readerOf);

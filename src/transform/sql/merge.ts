@@ -1,6 +1,7 @@
 // Writes the result of the SQL over the rows that it came from.
+import { isAscii } from 'node:buffer';
 import type { NativeBlock, NativeColumn } from '../../clickhouse/native-reader.ts';
-import type { OutputColumn } from '../../schema/types.ts';
+import type { Datatype, OutputColumn } from '../../schema/types.ts';
 import type { StageRows } from '../contracts.ts';
 import { readerOf } from './casts.ts';
 import type { CompiledSql } from './compile.ts';
@@ -64,9 +65,23 @@ function writersOf(
   const clears = omitted.map((column): Write => {
     return (_index, row) => target.store(row, column, null);
   });
-  const stores = outputs.map((column, at): Write => {
-    const read = readerOf(block.columns[at + 1]!, columns[column]!.datatype);
-    return (index, row) => target.store(row, column, read(index));
-  });
+  const stores = outputs.map((column, at) =>
+    storeOf(target, column, columns[column]!.datatype, block.columns[at + 1]!),
+  );
   return [...clears, ...stores];
+}
+
+function storeOf(target: StageRows, column: number, type: Datatype, values: NativeColumn): Write {
+  if (values.type === 'String' && type.type === 'string') {
+    const { bytes, starts, ends, nulls } = values;
+    // The engine's strings may hold any bytes. ASCII is sure to be text, and is stored in place.
+    if (isAscii(bytes.buffer.subarray(starts[0], ends.at(-1)))) {
+      return (index, row) =>
+        nulls?.[index] === 1
+          ? target.store(row, column, null)
+          : target.storeText(row, column, bytes, starts[index]!, ends[index]!);
+    }
+  }
+  const read = readerOf(values, type);
+  return (index, row) => target.store(row, column, read(index));
 }

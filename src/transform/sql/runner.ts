@@ -21,6 +21,8 @@ const MAX_ROWS_PER_QUERY = 65_536;
 const MAX_BYTES_PER_QUERY = 16 << 20;
 const FULL_LIMIT_MS = 2000;
 const LOWEST_LIMIT_MS = 250;
+/** Keeps a large batch of honest rows from being stopped and split. */
+const EXTRA_MS_PER_ROW = 0.1;
 /** About what a value takes in a column, for weighing rows that the SQL adds. */
 const BYTES_PER_VALUE = 9;
 
@@ -106,8 +108,9 @@ export class SqlRunner {
     again = false,
   ): Promise<Result | string> {
     const limitMs = this.#limit.ms;
+    const maxCpuMs = limitMs + this.#overheadMs + rows.length * EXTRA_MS_PER_ROW;
     try {
-      const result = await this.#query(inputs, rows, limitMs + this.#overheadMs);
+      const result = await this.#query(inputs, rows, maxCpuMs);
       if (result.growth <= room) return result;
       return `it makes the batch grow by over ${MAX_YIELD_BYTES >> 20} MiB`;
     } catch (error) {
