@@ -7,6 +7,7 @@ import { print, tell } from '../src/cli/output.ts';
 import { wholeNumber } from '../src/cli/settings.ts';
 import { messageOf } from '../src/errors.ts';
 import type { Bench, Scenario } from './bench.ts';
+import { pruning } from './pruning.ts';
 import { formatResult, isMet } from './report.ts';
 import { badRows, csv, json, scripts, sparse, sql, varied } from './scenarios/files.ts';
 import { http } from './scenarios/http.ts';
@@ -29,6 +30,7 @@ const SCENARIOS: Readonly<Record<string, Scenario>> = {
   memory,
   latency,
   http,
+  pruning,
 };
 
 interface Flags {

@@ -28,16 +28,28 @@ async function store(world, values, more) {
 
 test('rows that alternate across a window boundary make two files', async () => {
   const world = await openTable();
-  const partitions = await store(world, range(500).map((n) => ({ n, t: T0 + (n % 2 ? n - 1 : -n - 1) })));
-  assert.deepEqual(partitions.map(({ rows }) => rows), [250, 250]);
+  const partitions = await store(
+    world,
+    range(500).map((n) => ({ n, t: T0 + (n % 2 ? n - 1 : -n - 1) })),
+  );
+  assert.deepEqual(
+    partitions.map(({ rows }) => rows),
+    [250, 250],
+  );
   assert.equal(partitions[1].minTimeMs, T0);
 });
 
 test('recent rows get the hot width, and older ones the cold', async (t) => {
   t.mock.timers.enable({ apis: ['Date'], now: T0 + 2 * HOUR + 32 * MINUTE });
   const world = await openTable();
-  const partitions = await store(world, range(105).map((n) => ({ n, t: T0 + n * MINUTE })));
-  assert.deepEqual(partitions.map(({ rows }) => rows), [60, 30, 5, 5, 5]);
+  const partitions = await store(
+    world,
+    range(105).map((n) => ({ n, t: T0 + n * MINUTE })),
+  );
+  assert.deepEqual(
+    partitions.map(({ rows }) => rows),
+    [60, 30, 5, 5, 5],
+  );
 });
 
 test('a window past the row cap is due at once, and is split', async () => {
@@ -46,7 +58,10 @@ test('a window past the row cap is due at once, and is split', async () => {
   const buffer = world.buffer();
   await buffer.append(world.input(values));
   assert.ok(buffer.dueAtMs <= Date.now());
-  assert.deepEqual((await store(world, values)).map(({ rows }) => rows), [40, 40, 20]);
+  assert.deepEqual(
+    (await store(world, values)).map(({ rows }) => rows),
+    [40, 40, 20],
+  );
 });
 
 test('a backlog scattered over years is soon due, and makes few files', async () => {
@@ -66,7 +81,10 @@ test('rows are in the order of the sort keys, and then of time', async () => {
   const settings = { sort_keys: ['host', 'code'] };
   const world = await openTable({ transform: transformWith(columns), settings });
   const hosts = ['b', 'é', null, 'a', 'ab', '', 'Z'];
-  await store(world, range(300).map((n) => ({ n, t: T0 + ((n * 77) % 300), host: hosts[n % 7], code: (n % 3) - 1 })));
+  await store(
+    world,
+    range(300).map((n) => ({ n, t: T0 + ((n * 77) % 300), host: hosts[n % 7], code: (n % 3) - 1 })),
+  );
   const expected = await world.query('SELECT n FROM files ORDER BY host NULLS LAST, code, t');
   assert.deepEqual(await world.query('SELECT n FROM files'), expected);
 });
@@ -75,13 +93,18 @@ test('each shard has its own file, until there are too many', async () => {
   const transform = transformWith([column('n', 'int32'), column('tenant', 'string')]);
   const world = await openTable({ transform, settings: { shard_key: 'tenant' } });
   const tenantOf = (n) => (n < 2000 ? `small ${n}` : ['large', null, ''][n % 3]);
-  const partitions = await store(world, range(2300).map((n) => ({ n, t: T0 + n, tenant: tenantOf(n) })));
+  const partitions = await store(
+    world,
+    range(2300).map((n) => ({ n, t: T0 + n, tenant: tenantOf(n) })),
+  );
   const rowsOf = (shard) => partitions.find((partition) => partition.shard === shard).rows;
   assert.equal(partitions.length, 257);
   assert.deepEqual([shardOf('large'), shardOf(null), null].map(rowsOf), [100, 200, 2000 - 254]);
   const paths = partitions.map(({ path }) => `'${world.storage.locate(path)}'`);
   const shards = new Map(partitions.map(({ path, shard }) => [world.storage.locate(path), shard]));
-  for (const { tenant, filename } of await duckdb(`SELECT tenant, filename FROM read_parquet([${paths.join()}])`)) {
+  for (const { tenant, filename } of await duckdb(
+    `SELECT tenant, filename FROM read_parquet([${paths.join()}])`,
+  )) {
     assert.ok([null, shardOf(tenant)].includes(shards.get(filename)));
   }
   assert.deepEqual(await world.numbers(), range(2300));
@@ -140,9 +163,18 @@ test('every auto value is stamped, and one that does not apply is null', async (
     auto(`${kind}_uuid`),
     auto(`${kind}_revision`, 'int32'),
   ]);
-  const texts = ['transform_type', 'intake_method', 'index_pool', 'intake_pool', 'kafka_topic', 'input_filename'];
+  const texts = [
+    'transform_type',
+    'intake_method',
+    'index_pool',
+    'intake_pool',
+    'kafka_topic',
+    'input_filename',
+  ];
   const segments = [0, 2, 5, 6].map((at) => `input_filename_segment_${at}`);
-  const times = ['current_time_ms', 'receive_time_ms'].map((name) => auto(name, 'epoch', { format: 'ms', resolution: 'ms' }));
+  const times = ['current_time_ms', 'receive_time_ms'].map((name) =>
+    auto(name, 'epoch', { format: 'ms', resolution: 'ms' }),
+  );
   const columns = [...about, ...[...texts, ...segments].map((name) => auto(name)), ...times];
   const world = await openTable({ transform: transformWith(columns) });
   const filename = 's3://bucket/2024/01/logs.json';
@@ -150,14 +182,27 @@ test('every auto value is stamped, and one that does not apply is null', async (
   const { table } = world;
   assert.deepEqual(await world.query('SELECT * EXCLUDE (t) FROM files'), [
     {
-      project_name: 'web', project_uuid: table.project.uuid, project_revision: 1,
-      table_name: 'logs', table_uuid: table.uuid, table_revision: 1,
-      transform_name: 'main', transform_uuid: table.transforms[0].uuid, transform_revision: 1,
-      transform_type: 'json', intake_method: 'batch', index_pool: 'blue', intake_pool: 'blue',
-      kafka_topic: null, input_filename: filename,
-      input_filename_segment_0: 's3', input_filename_segment_2: 'bucket',
-      input_filename_segment_5: 'logs.json', input_filename_segment_6: null,
-      current_time_ms: new Date(T0 + 123), receive_time_ms: new Date(T0 + 123),
+      project_name: 'web',
+      project_uuid: table.project.uuid,
+      project_revision: 1,
+      table_name: 'logs',
+      table_uuid: table.uuid,
+      table_revision: 1,
+      transform_name: 'main',
+      transform_uuid: table.transforms[0].uuid,
+      transform_revision: 1,
+      transform_type: 'json',
+      intake_method: 'batch',
+      index_pool: 'blue',
+      intake_pool: 'blue',
+      kafka_topic: null,
+      input_filename: filename,
+      input_filename_segment_0: 's3',
+      input_filename_segment_2: 'bucket',
+      input_filename_segment_5: 'logs.json',
+      input_filename_segment_6: null,
+      current_time_ms: new Date(T0 + 123),
+      receive_time_ms: new Date(T0 + 123),
     },
   ]);
 });
@@ -170,10 +215,17 @@ test('a reject keeps its bytes, its position and the ids', async () => {
       kafka_offset: 2n ** 60n + BigInt(index),
       kafka_timestamp: new Instant(T0 + 5),
       kafka_key: Buffer.from([0xfe]),
-      kafka_headers: new Map([['trace', Buffer.from('abc')], ['none', null]]),
+      kafka_headers: new Map([
+        ['trace', Buffer.from('abc')],
+        ['none', null],
+      ]),
     })[name];
   const origin = { method: 'kafka', sourceUuid: 'source', topic: 'events', partition: 3 };
-  await store(world, [{ n: 0, t: T0 }, bad, { n: 1, t: T0 }], { origin, autoValue, receivedMs: T0 });
+  await store(world, [{ n: 0, t: T0 }, bad, { n: 1, t: T0 }], {
+    origin,
+    autoValue,
+    receivedMs: T0,
+  });
   const [{ reason, code, form, ...reject }] = await world.query(
     `SELECT * REPLACE (hex(data) AS data, hex(kafka_key) AS kafka_key,
        kafka_headers::VARCHAR AS kafka_headers) FROM files`,
@@ -181,12 +233,22 @@ test('a reject keeps its bytes, its position and the ids', async () => {
   );
   assert.match(`${form} ${code}: ${reason}`, /^(message|record) (syntax|encoding): ./);
   assert.deepEqual(reject, {
-    timestamp: new Date(T0), data: bad.toString('hex').toUpperCase(), line: 1n,
-    intake_method: 'kafka', input_filename: null, kafka_topic: 'events', kafka_partition: 3,
-    kafka_offset: 2n ** 60n + 1n, kafka_timestamp: new Date(T0 + 5), kafka_key: 'FE',
-    kafka_headers: '{trace=abc, none=NULL}', variables: [],
-    project_id: world.table.project.uuid, table_id: world.table.uuid,
-    transform_id: world.table.transforms[0].uuid, source_id: 'source',
+    timestamp: new Date(T0),
+    data: bad.toString('hex').toUpperCase(),
+    line: 1n,
+    intake_method: 'kafka',
+    input_filename: null,
+    kafka_topic: 'events',
+    kafka_partition: 3,
+    kafka_offset: 2n ** 60n + 1n,
+    kafka_timestamp: new Date(T0 + 5),
+    kafka_key: 'FE',
+    kafka_headers: '{trace=abc, none=NULL}',
+    variables: [],
+    project_id: world.table.project.uuid,
+    table_id: world.table.uuid,
+    transform_id: world.table.transforms[0].uuid,
+    source_id: 'source',
   });
   assert.deepEqual(await world.numbers(), [0, 1]);
 });

@@ -15,7 +15,13 @@ test('ingest loads files and standard input, with their names and variables', as
   const args = ['ingest', 'web.logs', 'a.json', 'b.gz', 'empty.json', '-', '--var', 'region=eu'];
   const { status, stdout, stderr } = await world.run(args, { cwd, input: lines(3) });
   assert.deepEqual([status, stderr], [0, '']);
-  assert.deepEqual(stdout.trim().split('\n').map((line) => JSON.parse(line).rows), [1, 1, 0, 1]);
+  assert.deepEqual(
+    stdout
+      .trim()
+      .split('\n')
+      .map((line) => JSON.parse(line).rows),
+    [1, 1, 0, 1],
+  );
   assert.deepEqual(await world.query('SELECT n, input_filename, region FROM files ORDER BY n'), [
     { n: 1, input_filename: join(cwd, 'a.json'), region: 'eu' },
     { n: 2, input_filename: join(cwd, 'b.gz'), region: 'eu' },
@@ -25,7 +31,9 @@ test('ingest loads files and standard input, with their names and variables', as
 
 test('ingest exits with 1 for a reject, and says where it is', async () => {
   const world = await openTable();
-  const { status, stderr } = await world.run(['ingest', 'web.logs', '-'], { input: lines(1, 'two', 3) });
+  const { status, stderr } = await world.run(['ingest', 'web.logs', '-'], {
+    input: lines(1, 'two', 3),
+  });
   assert.equal(status, 1);
   assert.match(stderr, /^-:2: .*two.*\n1 reject kept in web\.`logs#\.rejects`/);
   assert.deepEqual(await world.numbers(), [1, 3]);
@@ -35,7 +43,9 @@ test('a damaged file stores nothing, and the next is still loaded', async () => 
   const world = await openTable();
   const cut = gzipSync(lines(...range(100_000))).subarray(0, -100);
   const cwd = tempDir({ 'cut.gz': cut, 'good.json': lines(-1) });
-  const { status, stderr } = await world.run(['ingest', 'web.logs', 'cut.gz', 'good.json'], { cwd });
+  const { status, stderr } = await world.run(['ingest', 'web.logs', 'cut.gz', 'good.json'], {
+    cwd,
+  });
   assert.equal(status, 1);
   assert.match(stderr, /nothing of cut\.gz was stored: .*gzip/);
   assert.deepEqual(await world.numbers(), [-1]);

@@ -63,7 +63,8 @@ for (const landed of [true, false]) {
     const sent = [];
     const catalog = withFault(world.catalog, {
       async commit(commit) {
-        if (sent.push(commit.add.map(({ path }) => path).sort()) > 1) return world.catalog.commit(commit);
+        if (sent.push(commit.add.map(({ path }) => path).sort()) > 1)
+          return world.catalog.commit(commit);
         if (landed) await world.catalog.commit(commit);
         t.mock.timers.tick(MAX_UNCOMMITTED_MS);
         throw outage();
@@ -71,7 +72,10 @@ for (const landed of [true, false]) {
     });
     assert.equal(await flush({ ...world, catalog }, await threeFiles(world)), 'committed');
     assert.equal(new Set(sent.flat()).size, 6, 'the old files are not offered again');
-    assert.deepEqual((await world.partitions()).map(({ path }) => path).sort(), sent[landed ? 0 : 1]);
+    assert.deepEqual(
+      (await world.partitions()).map(({ path }) => path).sort(),
+      sent[landed ? 0 : 1],
+    );
     assert.deepEqual(await world.numbers(), [0, 1, 2]);
   });
 }
@@ -100,7 +104,12 @@ test('a flush gives up on its signal, and keeps files whose commit may have land
       throw outage();
     },
   });
-  const flushing = flush({ ...world, catalog }, await threeFiles(world), {}, { signal: stop.signal });
+  const flushing = flush(
+    { ...world, catalog },
+    await threeFiles(world),
+    {},
+    { signal: stop.signal },
+  );
   await assert.rejects(flushing, { code: 'unavailable' });
   assert.deepEqual(await world.numbers(), [0, 1, 2]);
 });
@@ -126,7 +135,10 @@ test('promtool accepts the metrics', needs('promtool', hasProgram('promtool')), 
   const world = await openTable();
   await flush(world, await threeFiles(world, ['{']));
   const input = await world.telemetry.registry.metrics();
-  const { status, stderr } = spawnSync('promtool', ['check', 'metrics'], { input, encoding: 'utf8' });
+  const { status, stderr } = spawnSync('promtool', ['check', 'metrics'], {
+    input,
+    encoding: 'utf8',
+  });
   assert.equal(status, 0, stderr);
 });
 

@@ -229,7 +229,7 @@ for (const type of KINDS.map(scalar)) {
     await fc.assert(property, { seed: 1, numRuns: 6, endOnFailure: true });
   });
 
-  test(`${type.kind} sorts stably, with nulls last`, () => {
+  test(`${type.kind} sorts stably, with nulls last`, async () => {
     const property = fc.property(columnOf(type), (values) => {
       const batch = batchOf(type, values);
       const rows = batch.liveRows();
@@ -241,7 +241,7 @@ for (const type of KINDS.map(scalar)) {
       sortByColumn(rows, batch.columns[1]);
       assert.deepEqual([...rows], expected);
     });
-    fc.assert(property, { seed: 2, numRuns: 20, endOnFailure: true });
+    await fc.assert(property, { seed: 2, numRuns: 20, endOnFailure: true });
   });
 }
 

@@ -26,7 +26,9 @@ function run(world, options = {}) {
 
 test('replay stores what is mended, and keeps the rest for another time', async () => {
   const world = await openTable({ transform: upTo(0) });
-  const input = rowsOf(range(4)).map((row) => JSON.stringify(row)).join('\n');
+  const input = rowsOf(range(4))
+    .map((row) => JSON.stringify(row))
+    .join('\n');
   await world.run(['ingest', 'web.logs', '-'], { input });
   const replayed = async (...flags) => {
     const { status, stdout } = await world.run(['replay', 'web.logs', ...flags]);
@@ -34,7 +36,12 @@ test('replay stores what is mended, and keeps the rest for another time', async 
     return { status, rows, outstanding, stored: await world.numbers() };
   };
   await mend(world, upTo(2));
-  assert.deepEqual(await replayed('--dry-run'), { status: 1, rows: 2, outstanding: 1, stored: [0] });
+  assert.deepEqual(await replayed('--dry-run'), {
+    status: 1,
+    rows: 2,
+    outstanding: 1,
+    stored: [0],
+  });
   assert.deepEqual(await replayed(), { status: 1, rows: 2, outstanding: 1, stored: [0, 1, 2] });
   const [left, ...others] = await world.query('SELECT line, form, reason FROM files', 'rejects');
   assert.deepEqual([left.line, left.form, others], [4n, 'record', []]);
@@ -54,7 +61,11 @@ test('a replay that changes nothing writes nothing', async () => {
 
 test('a replay that is overtaken by another stores nothing twice', async () => {
   const world = await openTable({ transform: upTo(0) });
-  for (const numbers of [[1, 2], [3, 99]]) await store(world, rowsOf(numbers));
+  for (const numbers of [
+    [1, 2],
+    [3, 99],
+  ])
+    await store(world, rowsOf(numbers));
   await mend(world, upTo(10));
   const catalog = withFault(world.catalog, {
     async commit(commit) {
@@ -69,14 +80,20 @@ test('a replay that is overtaken by another stores nothing twice', async () => {
 test('after SIGKILL, two replays at once store each reject once', async () => {
   const world = await openTable({ transform: upTo(-1) });
   // A file for each hour keeps the first replay writing for long enough to be killed.
-  await store(world, range(150).map((n) => ({ n, t: T0 + n * 3_600_000 })));
+  await store(
+    world,
+    range(150).map((n) => ({ n, t: T0 + n * 3_600_000 })),
+  );
   await mend(world, upTo(1000));
   const killed = world.start(['replay', 'web.logs']);
   await until('it has written a file', async () => (await world.storedFiles()).length > 1);
   killed.child.kill('SIGKILL');
   await killed.exited;
   const runs = await Promise.all([1, 2].map(() => world.run(['replay', 'web.logs'])));
-  assert.deepEqual(runs.map(({ status }) => status), [0, 0]);
+  assert.deepEqual(
+    runs.map(({ status }) => status),
+    [0, 0],
+  );
   assert.deepEqual(await world.numbers(), range(150));
 });
 
@@ -98,13 +115,21 @@ test('replayed rows have the auto values and variables that they arrived with', 
       kafka_headers: new Map([['trace', Buffer.from('abc')]]),
     })[name];
   const origin = { method: 'kafka', sourceUuid: 'gone', topic: 'events', partition: 3 };
-  await store(world, rowsOf([1, 2, 3]), { origin, autoValue, receivedMs: T0, variables: { region: 'eu' } });
+  await store(world, rowsOf([1, 2, 3]), {
+    origin,
+    autoValue,
+    receivedMs: T0,
+    variables: { region: 'eu' },
+  });
   for (const max of [2, 3]) {
     await mend(world, upTo(max, columns));
     await run(world);
   }
   const [direct, ...replayed] = await world.query('SELECT * EXCLUDE (n) FROM files ORDER BY n');
-  assert.deepEqual([direct.kafka_key, direct.region, direct.receive_time], ['clé', 'eu', new Date(T0)]);
+  assert.deepEqual(
+    [direct.kafka_key, direct.region, direct.receive_time],
+    ['clé', 'eu', new Date(T0)],
+  );
   assert.deepEqual(replayed, [direct, direct]);
 });
 
@@ -126,13 +151,29 @@ test("Avro is replayed through its source's registry", async () => {
   const fields = ['t', 'n'].map((name) => ({ name, type: 'long' }));
   const schema = { type: 'record', name: 'event', fields };
   const framed = (id, n) =>
-    Buffer.concat([Buffer.from([0, 0, 0, 0, id]), avsc.Type.forSchema(schema).toBuffer({ t: T0, n })]);
-  const registryOf = (...ids) => async (id) =>
-    ids.includes(id) ? { type: 'AVRO', text: JSON.stringify(schema), references: [] } : undefined;
+    Buffer.concat([
+      Buffer.from([0, 0, 0, 0, id]),
+      avsc.Type.forSchema(schema).toBuffer({ t: T0, n }),
+    ]);
+  const registryOf =
+    (...ids) =>
+    async (id) =>
+      ids.includes(id) ? { type: 'AVRO', text: JSON.stringify(schema), references: [] } : undefined;
   const settings = { bootstrap_servers: ['127.0.0.1:9092'], topics: ['events'] };
-  const world = await openTable({ transform: upTo(1), files: { 'sources/main.json': { settings } } });
-  const origin = { method: 'kafka', sourceUuid: world.table.sources[0].uuid, topic: 'events', partition: 0 };
-  await store(world, [framed(1, 1), framed(1, 2), framed(2, 3)], { origin, schemas: registryOf(1) });
+  const world = await openTable({
+    transform: upTo(1),
+    files: { 'sources/main.json': { settings } },
+  });
+  const origin = {
+    method: 'kafka',
+    sourceUuid: world.table.sources[0].uuid,
+    topic: 'events',
+    partition: 0,
+  };
+  await store(world, [framed(1, 1), framed(1, 2), framed(2, 3)], {
+    origin,
+    schemas: registryOf(1),
+  });
   await mend(world, upTo(3));
   await run(world, { schemasOf: () => registryOf(1, 2) });
   assert.deepEqual(await world.numbers(), [1, 2, 3]);
@@ -140,7 +181,9 @@ test("Avro is replayed through its source's registry", async () => {
 
 test('rejects of a self-described transform wait until a transform is named', async () => {
   const world = await openTable({ transform: upTo(0) });
-  await store(world, rowsOf([1]), { transform: { key: 'inline', value: world.table.transforms[0].value } });
+  await store(world, rowsOf([1]), {
+    transform: { key: 'inline', value: world.table.transforms[0].value },
+  });
   await store(world, rowsOf([2]));
   await mend(world, upTo(2));
   const { untried } = await run(world);

@@ -22,7 +22,10 @@ export const auto = (name, type = 'string', more = {}) =>
 /** Has `t`, the primary time in epoch milliseconds, before these columns. */
 export function transformWith(columns = [column('n', 'int32')], settings = {}, type = 'json') {
   const primary = column('t', 'epoch', { primary: true, format: 'ms', resolution: 'ms' });
-  return { type, settings: { is_default: true, output_columns: [primary, ...columns], ...settings } };
+  return {
+    type,
+    settings: { is_default: true, output_columns: [primary, ...columns], ...settings },
+  };
 }
 
 /** The table web.logs, in a real catalog and storage. */

@@ -10,6 +10,8 @@ import { dictionaryCoded, type Bounds, type Indexed, type Values } from './value
 // What an entry costs beyond its bytes (its length), and what each use of it costs.
 const ENTRY_BYTES = 4;
 const INDEX_BYTES = 2;
+// With this many uses of an entry on average, a dictionary wins without being weighed.
+const PLAINLY_REPEATED = 4;
 
 const borrowIds = scratch(Int32Array);
 const borrowIndexes = scratch(Int32Array);
@@ -21,16 +23,12 @@ const borrowEntries = scratch(Int32Array);
 
 /** `fixed` values have no length before them. */
 export function bytesValues(column: BytesColumn, items: Uint32Array, fixed: boolean): Values {
-  const { dictionary, ids: source } = column;
-  const { ends } = dictionary;
+  const { dictionary } = column;
   const ids = borrowIds(items.length).subarray(0, items.length);
-  let byteSize = 0;
-  for (let index = 0; index < items.length; index++) {
-    const id = (ids[index] = source[items[index]!]!);
-    byteSize += ends[id]! - ends[id - 1]!;
-  }
-  const indexed = renumber(ids, dictionary.size);
-  if (dictionaryCost(dictionary, ids, indexed) < byteSize + ids.length) {
+  const indexed = renumber(column, items, ids);
+  const repeats = indexed.firsts.length * PLAINLY_REPEATED < ids.length;
+  const byteSize = repeats ? Infinity : sizeOf(dictionary, ids);
+  if (repeats || dictionaryCost(dictionary, ids, indexed) < byteSize + ids.length) {
     return {
       ...dictionaryCoded(indexed, (out, index) => writeEntry(out, dictionary, ids[index]!, fixed)),
       bounds: (from, to) => boundsOf(dictionary, distinctIds(ids, indexed, from, to)),
@@ -47,31 +45,43 @@ export function bytesValues(column: BytesColumn, items: Uint32Array, fixed: bool
   };
 }
 
-/** The column is dictionary-coded already, so finding a chunk's own entries takes no hashing. */
-function renumber(ids: Int32Array, maxId: number): Indexed {
-  const entries = borrowEntries(maxId + 1);
+/**
+ * The column is dictionary-coded already, so finding a chunk's own entries takes no hashing. Fills
+ * `ids` on the way.
+ */
+function renumber(column: BytesColumn, items: Uint32Array, ids: Int32Array): Indexed {
+  const source = column.ids;
+  const entries = borrowEntries(column.dictionary.size + 1);
   const indexes = borrowIndexes(ids.length).subarray(0, ids.length);
   const firsts = borrowFirsts(ids.length);
   let size = 0;
   for (let index = 0; index < ids.length; index++) {
-    const id = ids[index]!;
-    if (entries[id] === 0) {
+    const id = (ids[index] = source[items[index]!]!);
+    let entry = entries[id]!;
+    if (entry === 0) {
       firsts[size] = index;
-      entries[id] = ++size;
+      entry = entries[id] = ++size;
     }
-    indexes[index] = entries[id]! - 1;
+    indexes[index] = entry - 1;
   }
   for (let entry = 0; entry < size; entry++) entries[ids[firsts[entry]!]!] = 0;
   return { indexes, firsts: firsts.subarray(0, size) };
 }
 
+function sizeOf({ ends }: Dictionary, ids: Int32Array): number {
+  let bytes = 0;
+  for (let index = 0; index < ids.length; index++)
+    bytes += ends[ids[index]!]! - ends[ids[index]! - 1]!;
+  return bytes;
+}
+
 function dictionaryCost({ ends }: Dictionary, ids: Int32Array, { firsts }: Indexed): number {
-  let bytes = firsts.length * ENTRY_BYTES + ids.length * (firsts.length > 256 ? INDEX_BYTES : 0.5);
+  let bytes = 0;
   for (let entry = 0; entry < firsts.length; entry++) {
     const id = ids[firsts[entry]!]!;
-    bytes += ends[id]! - ends[id - 1]!;
+    bytes += ENTRY_BYTES + ends[id]! - ends[id - 1]!;
   }
-  return bytes;
+  return bytes + ids.length * INDEX_BYTES;
 }
 
 function writeEntry(out: Output, { heap, ends }: Dictionary, id: number, fixed: boolean): void {
@@ -105,11 +115,13 @@ function writeBytes(out: Output, { heap, ends }: Dictionary, ids: Int32Array): v
 function distinctIds(ids: Int32Array, indexed: Indexed, from: number, to: number): Int32Array {
   const { indexes, firsts } = indexed;
   const seen = borrowSeen(firsts.length).fill(0, 0, firsts.length);
-  for (let index = from; index < to; index++) seen[indexes[index]!] = 1;
   const distinct = borrowLengths(firsts.length);
   let count = 0;
-  for (let entry = 0; entry < firsts.length; entry++) {
-    if (seen[entry] === 1) distinct[count++] = ids[firsts[entry]!]!;
+  for (let index = from; index < to && count < firsts.length; index++) {
+    const entry = indexes[index]!;
+    distinct[count] = ids[index]!;
+    count += 1 - seen[entry]!;
+    seen[entry] = 1;
   }
   return distinct.subarray(0, count);
 }
@@ -117,10 +129,28 @@ function distinctIds(ids: Int32Array, indexed: Indexed, from: number, to: number
 function boundsOf(dictionary: Dictionary, ids: Int32Array): Bounds {
   let min = ids[0]!;
   let max = min;
+  let minPrefix = prefixOf(dictionary, min);
+  let maxPrefix = minPrefix;
   for (let index = 1; index < ids.length; index++) {
     const id = ids[index]!;
-    if (compareEntries(dictionary, id, max) > 0) max = id;
-    else if (compareEntries(dictionary, id, min) < 0) min = id;
+    const prefix = prefixOf(dictionary, id);
+    if (prefix >= maxPrefix && compareEntries(dictionary, id, max) > 0) {
+      max = id;
+      maxPrefix = prefix;
+    } else if (prefix <= minPrefix && compareEntries(dictionary, id, min) < 0) {
+      min = id;
+      minPrefix = prefix;
+    }
   }
   return { min: dictionary.entry(min), max: dictionary.entry(max) };
+}
+
+/** The first three bytes as a number, which settles most comparisons. */
+function prefixOf({ heap, ends }: Dictionary, id: number): number {
+  const start = ends[id - 1]!;
+  const length = ends[id]! - start;
+  if (length >= 4) return heap.view.getInt32(start) >>> 8;
+  let prefix = 0;
+  for (let at = 0; at < length; at++) prefix |= heap.view.getUint8(start + at) << (16 - at * 8);
+  return prefix;
 }

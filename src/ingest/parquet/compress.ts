@@ -1,8 +1,8 @@
 import { promisify } from 'node:util';
 import { constants, zstdCompress, zstdCompressSync } from 'node:zlib';
 
-// Below this, handing a page to another thread costs more than compressing it.
-const MIN_BYTES_OFF_LOOP = 16 * 1024;
+// Below this, handing a page to another thread costs about as much as compressing it.
+const MIN_BYTES_OFF_LOOP = 128 * 1024;
 const FRAME_OVERHEAD_BYTES = 128;
 
 const zstdCompressAsync = promisify(zstdCompress);

@@ -8,6 +8,7 @@ import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { serializeTCompactProtocol } from 'hyparquet-writer/src/thrift.js';
 import type { FileSizes } from '../../storage/footer.ts';
 import { compress } from './compress.ts';
+import { rowListOf } from './flat-levels.ts';
 import { encodePages, type Pages } from './pages.ts';
 import { schemaOf, type FileColumn, type Leaf, type Schema } from './schema.ts';
 import { MAX_BOUND_BYTES, columnIndexOf, statisticsOf } from './statistics.ts';
@@ -71,10 +72,10 @@ class FileWriter {
 
   async addRowGroup(rows: Uint32Array): Promise<void> {
     const [start, memStart] = [this.#size, this.#memSize];
+    const list = rowListOf(rows);
     const columns: ColumnChunk[] = [];
     for (const leaf of this.#schema.leaves) {
-      await shareEventLoop();
-      columns.push(await this.#addChunk(leaf, encodePages(leaf, rows)));
+      columns.push(await this.#addChunk(leaf, encodePages(leaf, list)));
     }
     this.#groups.push({
       columns,
@@ -154,6 +155,7 @@ class FileWriter {
   }
 
   async #addPage(pieces: Uint8Array[], body: Buffer, kind: PageKind): Promise<void> {
+    await shareEventLoop();
     const compressed = await compress(body);
     const header = new ByteWriter(64);
     writePageHeader(header, {

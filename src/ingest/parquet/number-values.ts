@@ -83,15 +83,12 @@ function integerValues(values: Float64Array, size: 4 | 8): Values {
   }
   const byteSize = values.length * size;
   const bounds = (from: number, to: number): Bounds => rangeOf(values, from, to);
-  const steps = stepsOf(values);
-  const close = -steps.min <= MAX_DELTA && steps.max <= MAX_DELTA;
   // Deltas beat a dictionary on values that only rise, as the primary time does.
-  const rising = close && steps.min >= 0 && steps.max > 0;
-  const indexed = rising ? undefined : findRepeats(wordsOf(values));
+  const indexed = rises(values) ? undefined : findRepeats(wordsOf(values));
   if (indexed !== undefined) {
     return { ...dictionaryCoded(indexed, (out, at) => writePlain(out, at, at + 1)), bounds };
   }
-  if (!close || !canBeDeltas(values, size)) {
+  if (!canBeDeltas(values, size)) {
     return { encoding: 'PLAIN', byteSize, write: writePlain, bounds };
   }
   const lowWords = borrowLowWords(values.length);
@@ -104,19 +101,15 @@ function integerValues(values: Float64Array, size: 4 | 8): Values {
 /** A 32-bit delta that crosses the sign bit relies on overflow, which not every reader allows. */
 function canBeDeltas(values: Float64Array, size: 4 | 8): boolean {
   const { min, max } = rangeOf(values, 0, values.length);
-  return values.length > 0 && Math.max(-min, max) < (size === 4 ? 2 ** 31 : 2 ** 52);
+  const fits = Math.max(-min, max) < (size === 4 ? 2 ** 31 : 2 ** 52);
+  return values.length > 0 && fits && max - min <= MAX_DELTA;
 }
 
-/** The range of the differences between neighbours, and of zero. */
-function stepsOf(values: Float64Array): { min: number; max: number } {
-  let min = 0;
-  let max = 0;
+function rises(values: Float64Array): boolean {
   for (let index = 1; index < values.length; index++) {
-    const step = values[index]! - values[index - 1]!;
-    if (step < min) min = step;
-    if (step > max) max = step;
+    if (values[index]! < values[index - 1]!) return false;
   }
-  return { min, max };
+  return values[0] !== values.at(-1);
 }
 
 function rangeOf(values: Float64Array, from: number, to: number): { min: number; max: number } {

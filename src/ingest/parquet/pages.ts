@@ -1,6 +1,7 @@
 import { bytesValues } from './bytes-values.ts';
-import { bitWidth, writeRuns } from './integers.ts';
-import { levelsOf, type Levels } from './levels.ts';
+import { flatLevels, type RowList } from './flat-levels.ts';
+import { ROW_STEP } from './levels.ts';
+import { nestedLevels } from './nested-levels.ts';
 import { int64Values, numberValues } from './number-values.ts';
 import { Output } from './output.ts';
 import type { Leaf } from './schema.ts';
@@ -29,22 +30,21 @@ export interface Pages {
 const out = new Output();
 
 /** Does not wait anywhere, which is what lets every file share the encoders' scratch arrays. */
-export function encodePages(leaf: Leaf, rows: Uint32Array): Pages {
-  const levels = levelsOf(leaf, rows);
+export function encodePages(leaf: Leaf, list: RowList): Pages {
+  const { rows } = list;
+  const levels =
+    leaf.parents.length === 0 ? flatLevels(leaf.column, list) : nestedLevels(leaf, rows);
   const values = valuesOf(leaf, levels.items);
-  const pageRows = Math.min(PAGE_ROWS, Math.ceil((rows.length * PAGE_BYTES) / values.byteSize));
+  const fitting = (rows.length * PAGE_BYTES) / values.byteSize;
+  const pageRows = Math.min(PAGE_ROWS, Math.ceil(fitting / ROW_STEP) * ROW_STEP);
   const data: DataPage[] = [];
-  for (let firstRow = 0, slot = 0, from = 0; firstRow < rows.length; firstRow += pageRows) {
-    const endSlot = slotAfter(levels, slot, pageRows);
-    const to =
-      endSlot === levels.slots ? levels.items.length : from + valuesIn(levels, slot, endSlot);
-    if (levels.repetitions) writeLevels(levels.repetitions, slot, endSlot, leaf.parents.length);
-    writeLevels(levels.definitions, slot, endSlot, levels.maxDefinition);
+  for (let firstRow = 0, from = 0; firstRow < rows.length; firstRow += pageRows) {
+    const page = levels.writePage(out, Math.min(pageRows, rows.length - firstRow));
+    const to = from + page.values;
     values.write(out, from, to);
     const bounds = leaf.index && to > from ? values.bounds(from, to) : undefined;
-    const slots = endSlot - slot;
-    data.push({ body: out.take(), firstRow, slots, nulls: slots - (to - from), bounds });
-    slot = endSlot;
+    const { slots } = page;
+    data.push({ body: out.take(), firstRow, slots, nulls: slots - page.values, bounds });
     from = to;
   }
   values.dictionary?.write(out);
@@ -61,30 +61,4 @@ function valuesOf({ column, element }: Leaf, items: Uint32Array): Values {
     case 'bytes':
       return bytesValues(column, items, element.type === 'FIXED_LEN_BYTE_ARRAY');
   }
-}
-
-/** Where a page of so many rows ends. A page index needs each page to start with a row. */
-function slotAfter({ repetitions, slots }: Levels, slot: number, rows: number): number {
-  if (repetitions === undefined) return Math.min(slot + rows, slots);
-  for (; slot < slots; slot++) {
-    if (repetitions[slot] === 0 && rows-- === 0) break;
-  }
-  return slot;
-}
-
-function valuesIn(levels: Levels, from: number, to: number): number {
-  const { definitions, maxDefinition } = levels;
-  if (levels.items.length === levels.slots) return to - from;
-  let missing = 0;
-  // The sign bit counts without a branch.
-  for (let slot = from; slot < to; slot++) missing += (definitions[slot]! - maxDefinition) >>> 31;
-  return to - from - missing;
-}
-
-function writeLevels(levels: Int32Array, from: number, to: number, maxLevel: number): void {
-  out.reserve(4);
-  const lengthAt = out.length;
-  out.int32(0);
-  writeRuns(out, levels, from, to, bitWidth(maxLevel));
-  out.bytes.view.setInt32(lengthAt, out.length - lengthAt - 4, true);
 }

@@ -1,0 +1,67 @@
+import type { NestedColumn } from '../../columns/column.ts';
+import { bitWidth, writeRuns } from './integers.ts';
+import { writeWithLength, type Levels } from './levels.ts';
+import type { Leaf } from './schema.ts';
+
+/** Slots part of the way down. `items` means something only where `definitions` is the depth. */
+interface Slots {
+  readonly items: Uint32Array;
+  readonly definitions: Int32Array;
+  readonly repetitions: Int32Array;
+}
+
+/** For a leaf inside arrays or maps. */
+export function nestedLevels({ column, parents, element }: Leaf, rows: Uint32Array): Levels {
+  const top = new Int32Array(rows.length);
+  const slots = parents.reduce(descend, { items: rows, definitions: top, repetitions: top });
+  const { items, definitions } = slots;
+  const depth = parents.length;
+  const maxDefinition = element.repetition_type === 'OPTIONAL' ? depth + 1 : depth;
+  let count = 0;
+  for (let slot = 0; slot < items.length; slot++) {
+    if (definitions[slot] !== depth || column.isNull(items[slot]!)) continue;
+    definitions[slot] = maxDefinition;
+    items[count++] = items[slot]!;
+  }
+  return { items: items.subarray(0, count), writePage: pageWriter(slots, depth, maxDefinition) };
+}
+
+/** Each page starts with a row, as a page index needs. */
+function pageWriter(
+  { definitions, repetitions }: Slots,
+  depth: number,
+  maxDefinition: number,
+): Levels['writePage'] {
+  let next = 0;
+  return (out, rowCount) => {
+    const from = next;
+    let to = from;
+    let values = 0;
+    for (; to < repetitions.length; to++) {
+      if (repetitions[to] === 0 && rowCount-- === 0) break;
+      if (definitions[to] === maxDefinition) values++;
+    }
+    writeWithLength(out, () => writeRuns(out, repetitions, from, to, bitWidth(depth)));
+    writeWithLength(out, () => writeRuns(out, definitions, from, to, bitWidth(maxDefinition)));
+    next = to;
+    return { slots: to - from, values };
+  };
+}
+
+/** Gives each item of each collection a slot. An empty one keeps its single slot. */
+function descend(outer: Slots, { starts, lengths }: NestedColumn, depth: number): Slots {
+  const lengthAt = (slot: number): number =>
+    outer.definitions[slot] === depth ? lengths[outer.items[slot]!]! : 0;
+  let total = 0;
+  for (let slot = 0; slot < outer.items.length; slot++) total += lengthAt(slot) || 1;
+  const items = new Uint32Array(total);
+  const definitions = new Int32Array(total).fill(depth + 1);
+  const repetitions = new Int32Array(total).fill(depth + 1);
+  for (let slot = 0, at = 0; slot < outer.items.length; slot++) {
+    const length = lengthAt(slot);
+    repetitions[at] = outer.repetitions[slot]!;
+    if (length === 0) definitions[at++] = outer.definitions[slot]!;
+    for (let item = 0; item < length; item++) items[at++] = starts[outer.items[slot]!]! + item;
+  }
+  return { items, definitions, repetitions };
+}
