@@ -82,7 +82,7 @@ function workingCopy(value: unknown, dataKeys: readonly string[]): unknown {
   );
 }
 
-const SECRET_KEY = /pas+w|pwd|secret|token|jaas|key|user.?info|auth/i;
+const SECRET_KEY = /pass|pasw|pwd|cred|secret|token|jaas|key|user.?info|auth/i;
 
 function record(
   error: ErrorObject,

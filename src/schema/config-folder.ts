@@ -26,6 +26,7 @@ export const CASES_SUFFIX = '.test.json';
 const TABLE_FILE = 'table.json';
 const PROJECT_FOLDERS = { functions: 'function', dictionaries: 'dictionary' } as const;
 const TABLE_FOLDERS = { transforms: 'transform', views: 'view', sources: 'source' } as const;
+const MISNAMED = /\.(ya?ml|jsonc|json5|JSON)$/;
 const LAYOUT = 'A config folder holds <project>/<table>/transforms/<name>.json.';
 
 /** Every document, parents first. Fails with a `DocumentError` if any cannot be read. */
@@ -128,7 +129,7 @@ async function readKinds(
   const entries: ConfigEntry[] = [];
   for (const [folder, kind] of Object.entries(kinds)) {
     if (!folders.includes(folder)) continue;
-    for (const file of await documentFiles(join(parent, folder), kind)) {
+    for (const file of await documentFiles(join(parent, folder), kind, problems)) {
       const read = kind === 'dictionary' ? readDictionary : readDocument;
       const document = await attempt(file, problems, () => read(file));
       const path = { kind, ...owner, name: basename(file, '.json') };
@@ -138,8 +139,15 @@ async function readKinds(
   return entries;
 }
 
-async function documentFiles(dir: string, kind: DefinitionKind): Promise<string[]> {
+async function documentFiles(
+  dir: string,
+  kind: DefinitionKind,
+  problems: Problem[],
+): Promise<string[]> {
   const names = (await list(dir)).files;
+  for (const name of names.filter((other) => MISNAMED.test(other))) {
+    problems.push(errorIn(join(dir, name), 'A document is JSON, and its name ends in ".json".'));
+  }
   const files = names
     .filter((name) => name.endsWith('.json') && !name.endsWith(CASES_SUFFIX))
     .map((name) => join(dir, name));

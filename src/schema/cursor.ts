@@ -23,6 +23,7 @@ export class Findings {
   }
 
   wasRefused(pointer: string): boolean {
+    if (this.#refused.size === 0) return false;
     for (let end = pointer.length; end > 0; end = pointer.lastIndexOf('/', end - 1)) {
       if (this.#refused.has(pointer.slice(0, end))) return true;
     }
@@ -117,7 +118,8 @@ export function missingMessage(key: string): string {
 }
 
 export function childPointer(pointer: string, key: string): string {
-  return `${pointer}/${key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
+  const plain = !key.includes('~') && !key.includes('/');
+  return `${pointer}/${plain ? key : key.replaceAll('~', '~0').replaceAll('/', '~1')}`;
 }
 
 /** The keys of an RFC 6901 pointer. */

@@ -9,7 +9,9 @@ export function nearest(word: string, names: Iterable<string>): string | undefin
   let bound = Math.min(4, Math.max(1, Math.floor(word.length / 3))) + 1;
   for (const name of names) {
     if (Math.abs(name.length - word.length) >= bound) continue;
-    const distance = editDistance(word.toLowerCase(), name.toLowerCase());
+    const [a, b] = [word.toLowerCase(), name.toLowerCase()];
+    // A slip is seldom in the first letter, which settles ties.
+    const distance = editDistance(a, b) + (a[0] === b[0] ? 0 : 0.5);
     if (distance < bound) [best, bound] = [name, distance];
   }
   return best;

@@ -86,6 +86,8 @@ const SETTINGS = object(
     self_described: flag('Messages carry their own transform. Its scripts and SQL are run.'),
     dead_letter_topic: text('Rejects are also produced to this topic.'),
     variables: mapOf('Values for from_variable and {{name}}.', textOrNumber('A value.')),
+    ssl: anything('Not a setting. Use tls.'),
+    security_protocol: anything('Not a setting. Use tls and sasl.'),
     ...ignored('read_timeout', 'pool'),
   },
   ['bootstrap_servers'],

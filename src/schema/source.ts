@@ -37,6 +37,10 @@ function readSettings(settings: Settings): KafkaSource {
   if (settings.at('topics').empty && settings.at('topic_patterns').empty) {
     settings.error('Name "topics" or "topic_patterns".');
   }
+  // Other clients' ways to ask for TLS. To ignore them would send a password in plain text.
+  for (const foreign of [settings.at('ssl'), settings.at('security_protocol')]) {
+    if (foreign.inUse) foreign.error('Use "tls" and "sasl" in place of this.');
+  }
   const variables = Object.entries(settings.at('variables').value ?? {});
   return {
     bootstrapServers: readServers(settings),
