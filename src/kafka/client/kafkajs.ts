@@ -3,7 +3,7 @@
 // and SASL. That layer is not public, so the version is pinned and each override has a test.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
-import type { SASLOptions } from 'kafkajs';
+import type { Mechanism, SASLOptions } from 'kafkajs';
 
 interface ByTopic<T> {
   readonly topic: string;
@@ -77,7 +77,7 @@ export interface Broker {
 export interface BrokerOptions {
   readonly host: string;
   readonly port: number;
-  readonly sasl: SASLOptions | undefined;
+  readonly sasl: SASLOptions | Mechanism | undefined;
   /** Opens the socket. Each whole response goes to `onFrame`, less its length. */
   readonly open: (onConnect: () => void, onFrame: (frame: Buffer) => void) => Socket;
 }

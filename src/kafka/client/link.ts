@@ -1,11 +1,11 @@
 import { addAbortListener } from 'node:events';
 import type { Socket } from 'node:net';
-import type { SASLOptions } from 'kafkajs';
-import type { KafkaSource, Sasl } from '../../schema/types.ts';
-import { readSecret, tlsOptions } from '../secrets.ts';
+import type { KafkaSource } from '../../schema/types.ts';
+import { tlsOptions } from '../secrets.ts';
 import { unlessAborted } from '../waiting.ts';
 import { KafkaError, kafkaError } from './errors.ts';
 import { createBroker, type Broker } from './kafkajs.ts';
+import { saslOptions } from './sasl.ts';
 import { formatAddress, openSocket, type Address } from './socket.ts';
 
 export type Security = Pick<KafkaSource, 'tls' | 'sasl'>;
@@ -105,16 +105,4 @@ export class Link {
       clearTimeout(timer);
     }
   }
-}
-
-async function saslOptions(sasl: Sasl): Promise<SASLOptions> {
-  if (sasl.mechanism === 'oauthbearer') {
-    // Called again whenever the broker wants the session renewed.
-    const oauthBearerProvider = async (): Promise<{ value: string }> => ({
-      value: await readSecret(sasl.token),
-    });
-    return { mechanism: sasl.mechanism, oauthBearerProvider };
-  }
-  const { mechanism, username } = sasl;
-  return { mechanism, username, password: await readSecret(sasl.password) } as SASLOptions;
 }
