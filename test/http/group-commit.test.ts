@@ -23,7 +23,7 @@ async function setUp(t) {
   const table = findTable(snapshot, 'app.logs');
 
   /** `beforeCommit` runs between the look-up of a group's keys and its commit. */
-  function startPod(beforeCommit = () => {}) {
+  function startPod(beforeCommit = async () => {}) {
     const committer = new Committer({
       catalog: {
         claims: (...args) => catalog.claims(...args),

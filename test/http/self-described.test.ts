@@ -8,7 +8,7 @@ import { numbered } from './fixtures.ts';
 const TRANSFORM = JSON.stringify(numbered());
 const message = (data) => Buffer.from(`{"transform":${TRANSFORM},"data":${data}}`);
 
-test('members are sliced as JSON.parse reads them, and a cut-off object is refused', () => {
+test('members are sliced as JSON.parse reads them, and a cut-off object is refused', async () => {
   const objects = fc.dictionary(
     fc.string({ unit: 'binary' }),
     fc.jsonValue({ stringUnit: 'binary-ascii' }),
@@ -23,7 +23,7 @@ test('members are sliced as JSON.parse reads them, and a cut-off object is refus
       code: 'bad_data',
     });
   });
-  fc.assert(property, { seed: 5, numRuns: 500 });
+  await fc.assert(property, { seed: 5, numRuns: 500 });
 });
 
 test('data is the very bytes of the message', () => {

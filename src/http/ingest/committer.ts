@@ -30,7 +30,7 @@ export class Committer {
   readonly #lanes = new Map<string, Lane>();
   readonly #running = new Set<Promise<void>>();
   readonly #trusted = new Slots(TRUSTED_GROUPS);
-  /** Producers' scripts and SQL have slots and lanes of their own, so they delay only their like. */
+  /** Producers' scripts and SQL have slots and lanes of their own, since they may be slow. */
   readonly untrusted = new Slots(UNTRUSTED_GROUPS);
 
   constructor({ catalog, storage, telemetry, pool, maxBufferBytes, giveUp }: Context) {

@@ -3,8 +3,9 @@ import { messageOf } from '../../errors.ts';
 import { parseCompression } from '../../schema/compression.ts';
 import type { Compression, Transform } from '../../schema/types.ts';
 import { decompress } from '../../transform/compression/decompress.ts';
-import { looksCompressed } from '../../transform/compression/sniff.ts';
+import { describeBytes, looksCompressed } from '../../transform/compression/sniff.ts';
 import { BadInput } from '../../transform/fault.ts';
+import { startsAsParquet } from '../../transform/records.ts';
 import { toUtf8 } from '../../transform/text/decode.ts';
 import { MIB, type Lease } from '../budget.ts';
 import { HttpError } from '../errors.ts';
@@ -85,7 +86,7 @@ export class Expander {
     charset?: string,
   ): Promise<Buffer> {
     const expanded = await this.infer(await this.undo(bytes, transform.compression, lease), lease);
-    if (transform.format.type === 'parquet') return expanded;
+    if (transform.format.type === 'parquet') return requireParquet(expanded);
     const text = toUtf8(expanded, transform.encoding ?? charset);
     if (text.buffer !== expanded.buffer) lease.take(text.length);
     return text;
@@ -100,9 +101,11 @@ export class Expander {
   }
 }
 
-/** How a transformer is to read what `Expander.plain` gave. To it, `plain` means text. */
-export function forPlainInput(transform: Transform): { value: Transform; plain: boolean } {
-  return { value: { ...transform, compression: [] }, plain: transform.format.type !== 'parquet' };
+/** A transformer would read any other plain input as JSON, as it does a transform's sample. */
+function requireParquet(bytes: Buffer): Buffer {
+  if (startsAsParquet(bytes)) return bytes;
+  const found = describeBytes(bytes);
+  throw new BadInput('syntax', `the transform reads Parquet, and the bytes look like ${found}`);
 }
 
 /** Undefined when the result is not small. */

@@ -18,13 +18,7 @@ import type { Context } from '../context.ts';
 import { HttpError } from '../errors.ts';
 import { headerOf, parameterOf, variablesOf } from '../request.ts';
 import { idempotencyOf } from './idempotency.ts';
-import {
-  Expander,
-  contentEncodingOf,
-  contentTypeOf,
-  forPlainInput,
-  type ContentType,
-} from './payload.ts';
+import { Expander, contentEncodingOf, contentTypeOf, type ContentType } from './payload.ts';
 import { RateLimits } from './rate-limits.ts';
 import type { Submission } from './submission.ts';
 import { Targets, tableNameOf } from './target.ts';
@@ -73,11 +67,10 @@ export class Reception {
 
     const { table, transform, described, data, content } = await this.#route(heading, body, lease);
     this.#enforceLimits(table, transform, sent.length);
-    const { value, plain } = forPlainInput(transform.value);
     const variables = variablesOf(request);
     const origin = { method: 'stream' } as const;
     return {
-      delivery: { table, transform: { ...transform, value }, origin, variables, receivedMs, plain },
+      delivery: { table, transform, origin, variables, receivedMs, plain: true },
       data,
       described,
       idempotency: idempotencyOf(headerOf(request, 'idempotency-key'), content),

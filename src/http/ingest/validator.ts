@@ -14,7 +14,7 @@ import type { Context } from '../context.ts';
 import { headerOf, variablesOf } from '../request.ts';
 import { described, integer, list, object, refusals, text } from '../schemas.ts';
 import type { Slots } from '../slots.ts';
-import { contentEncodingOf, forPlainInput, type Expander } from './payload.ts';
+import { contentEncodingOf, type Expander } from './payload.ts';
 import { addToReceipt, answerOf, emptyReceipt, isOneDocument, type Answer } from './receipt.ts';
 import { sliceBytesFor, slicesOf } from './slices.ts';
 import { tableNamed, tableNameOf } from './target.ts';
@@ -75,9 +75,8 @@ export function addValidatorRoute(
       const data = await expander.plain(message.data, message.transform, lease);
 
       const trial = await untrusted.run(async () => {
-        const { value, plain } = forPlainInput(message.transform);
-        const plan = await compilePlan(value, table && libraryOf(table.project));
-        const input = { ...inputContext(request, message, table, context.pool), plain };
+        const plan = await compilePlan(message.transform, table && libraryOf(table.project));
+        const input = inputContext(request, message, table, context.pool);
         return tryPlan(plan, data, input).finally(() => plan.close());
       });
       reply.code(trial.code).type('application/json');
@@ -94,7 +93,7 @@ function inputContext(
   pool: string,
 ): InputContext {
   const nowMs = Date.now();
-  const shared = { variables: variablesOf(request), receivedMs: nowMs };
+  const shared = { variables: variablesOf(request), receivedMs: nowMs, plain: true };
   if (table === undefined) {
     return { ...shared, autoValues: {}, earliestMs: -Infinity, latestMs: Infinity };
   }
