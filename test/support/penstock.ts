@@ -17,16 +17,16 @@ export function startPenstock(args, { env = {}, input = '', cwd } = {}) {
     env: { ...Object.fromEntries(inherited), PENSTOCK_METRICS_PORT: '0', ...env },
   });
   running.add(child);
-  const run = { child, stdout: '', stderr: '', exited: undefined };
+  const run = { child, stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (run.stdout += text));
   child.stderr.setEncoding('utf8').on('data', (text) => (run.stderr += text));
   // The command may exit without reading its input.
   child.stdin.on('error', () => {}).end(input);
-  run.exited = once(child, 'close').then(([status, signal]) => {
+  const exited = once(child, 'close').then(([status, signal]) => {
     running.delete(child);
     return { status, signal, stdout: run.stdout, stderr: run.stderr };
   });
-  return run;
+  return Object.assign(run, { exited });
 }
 
 export function penstock(args, options) {
