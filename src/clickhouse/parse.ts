@@ -14,6 +14,9 @@ export interface SqlNode {
   readonly children: SqlNode[];
 }
 
+/** Printing can make SQL far longer: nested BETWEENs double at each level. */
+const MAX_FORMATTED_BYTES = 2 ** 20;
+
 /**
  * One statement as the engine prints it: no comments, keywords in capitals, each clause at the
  * start of a line, and brackets round nested operators. Fails on a syntax error.
@@ -39,6 +42,12 @@ async function format(sandbox: Sandbox, sql: string): Promise<string> {
     const bytes = await sandbox.query(`SELECT formatQuery(${quoteString(sql)})`, {
       format: 'RawBLOB',
     });
+    if (bytes.length > MAX_FORMATTED_BYTES) {
+      throw new PenstockError(
+        'query_failed',
+        'the SQL is too large once it is written out in full',
+      );
+    }
     if (isUtf8(bytes)) return bytes.toString();
     return bytes
       .toString('latin1')

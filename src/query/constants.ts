@@ -1,7 +1,6 @@
 // The expressions whose value is known before a query runs, so that files can be chosen by them.
 import type { Edit } from '../clickhouse/tokens.ts';
 import {
-  aliasesIn,
   clauseOf,
   isName,
   levels,
@@ -19,7 +18,8 @@ const PURE_FUNCTION =
 const OPERATORS = new Set(['+', '-', '*', '/', ',']);
 
 /** Aliases may be made of each other, so that their text doubles at each step. */
-const MAX_EXPANSIONS = 1000;
+const MAX_LOOK_UPS = 100;
+const MAX_LENGTH = 4096;
 
 /**
  * Fixes the clock in filters and in WITH at one moment. Otherwise `time <= now()` would choose
@@ -52,15 +52,12 @@ export function pinClock({ selects }: Outline, nowMs: number): Edit[] {
 
 export class Constants {
   readonly #scope: Scope;
-  /** Of the whole statement. */
-  readonly #aliases: readonly string[];
-  #expansions = 0;
+  readonly #aliases: Outline['aliases'];
+  #lookUps = 0;
 
   constructor(outline: Outline, scope: Scope) {
     this.#scope = scope;
-    this.#aliases = outline.selects.flatMap(({ clauses }) =>
-      [...clauses.values()].flatMap(aliasesIn),
-    );
+    this.#aliases = outline.aliases;
   }
 
   /** The expression with its aliases written out, or undefined if it may not be constant. */
@@ -68,7 +65,7 @@ export class Constants {
     let text = '';
     for (const [at, item] of items.entries()) {
       const piece = this.#piece(item, items[at + 1]);
-      if (piece === undefined) return undefined;
+      if (piece === undefined || text.length + piece.length > MAX_LENGTH) return undefined;
       text += ` ${piece}`;
     }
     return text;
@@ -80,8 +77,7 @@ export class Constants {
     if (item.kind === 'symbol') return OPERATORS.has(item.text) ? item.text : undefined;
     if (next?.kind === 'group') return PURE_FUNCTION.test(item.text) ? item.text : undefined;
     const definition = this.#definition(item.value);
-    if (definition === undefined || ++this.#expansions > MAX_EXPANSIONS) return undefined;
-    return this.#bracketed(definition);
+    return definition && this.#bracketed(definition);
   }
 
   #bracketed(items: readonly Item[]): string | undefined {
@@ -91,7 +87,7 @@ export class Constants {
 
   /** What `WITH expression AS name` gave the name, if it can mean nothing else here. */
   #definition(name: string): Item[] | undefined {
-    if (this.#aliases.filter((alias) => alias === name).length !== 1) return undefined;
+    if (this.#aliases.get(name)?.length !== 1 || ++this.#lookUps > MAX_LOOK_UPS) return undefined;
     const { select, sources } = this.#scope;
     // A column hides an alias of an outer SELECT.
     const mayBeColumn = sources.some(({ relation }) => relation?.columns.has(name) ?? true);

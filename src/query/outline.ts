@@ -26,6 +26,10 @@ export interface Outline {
   readonly sql: string;
   readonly tokens: readonly Token[];
   readonly selects: readonly Select[];
+  /** Every alias, with each of its occurrences. */
+  readonly aliases: ReadonlyMap<string, readonly string[]>;
+  /** Those that a WITH gives. They reach into subqueries and across a UNION. */
+  readonly sharedAliases: ReadonlySet<string>;
 }
 
 const CLAUSE =
@@ -35,7 +39,9 @@ export function outlineOf(sql: string): Outline {
   const tokens = tokenize(sql);
   const selects: Select[] = [];
   findSelects(sql, nest(tokens), undefined, selects);
-  return { sql, tokens, selects };
+  const all = selects.flatMap(({ clauses }) => [...clauses.values()].flatMap(aliasesIn));
+  const sharedAliases = new Set(selects.flatMap((select) => aliasesIn(clauseOf(select, 'WITH'))));
+  return { sql, tokens, selects, aliases: Map.groupBy(all, (alias) => alias), sharedAliases };
 }
 
 function nest(tokens: readonly Token[]): Group {

@@ -1,5 +1,6 @@
 // Which table's column a name in a WHERE clause stands for.
 import type { Token } from '../clickhouse/tokens.ts';
+import { PenstockError } from '../errors.ts';
 import {
   aliasesIn,
   clauseOf,
@@ -33,6 +34,9 @@ export interface ColumnUse {
 
 export type FindRelation = (parts: readonly string[]) => Relation | undefined;
 
+/** Filters are read once for each source, on the thread that also serves ingest. */
+const MAX_SOURCES = 32;
+
 export class Scope {
   readonly select: Select;
   readonly sources: Source[] = [];
@@ -40,14 +44,14 @@ export class Scope {
   readonly tablePositions = new Set<number>();
   /** Aliases and USING give these names another meaning, unless they are qualified. */
   readonly #shadowed: Set<string>;
+  readonly #shared: ReadonlySet<string>;
   /** ARRAY JOIN gives these another meaning, qualified or not. */
   readonly #unfolded = new Set<string>();
 
   constructor(outline: Outline, select: Select, findRelation: FindRelation) {
     this.select = select;
-    // A WITH reaches into subqueries and across a UNION.
-    const shared = outline.selects.map((one) => clauseOf(one, 'WITH'));
-    this.#shadowed = new Set([...select.clauses.values(), ...shared].flatMap(aliasesIn));
+    this.#shared = outline.sharedAliases;
+    this.#shadowed = new Set([...select.clauses.values()].flatMap(aliasesIn));
     for (const { join, items } of fromEntries(outline.sql, clauseOf(select, 'FROM'))) {
       if (join.endsWith('ARRAY')) {
         for (const name of namesIn(items)) this.#unfolded.add(name);
@@ -61,18 +65,22 @@ export class Scope {
     const name = dotted(parts);
     // A name that several sources have is taken from the first, and a subquery may have any.
     const first = this.sources.find(({ relation }) => relation?.columns.has(name) ?? true);
-    if (first?.relation !== undefined && !this.#shadowed.has(parts[0]!.value)) {
+    if (first?.relation !== undefined && !this.#isShadowed(parts[0]!.value)) {
       uses.push({ source: first, column: name, tokens: parts });
     }
-    if (uses.length !== 1 || this.#shadowed.has(name)) return undefined;
+    if (uses.length !== 1 || this.#isShadowed(name)) return undefined;
     return uses[0]!.tokens.some(({ value }) => this.#unfolded.has(value)) ? undefined : uses[0];
+  }
+
+  #isShadowed(name: string): boolean {
+    return this.#shadowed.has(name) || this.#shared.has(name);
   }
 
   /** Takes the first `length` parts for the name of a source. */
   #qualifiedUse(parts: readonly Token[], length: number): ColumnUse | undefined {
     const qualifier = dotted(parts.slice(0, length));
     const [source, rival] = this.sources.filter(({ alias, names }) =>
-      this.#shadowed.has(qualifier) ? alias === qualifier : names.includes(qualifier),
+      this.#isShadowed(qualifier) ? alias === qualifier : names.includes(qualifier),
     );
     const tokens = parts.slice(length);
     const column = dotted(tokens);
@@ -81,6 +89,9 @@ export class Scope {
   }
 
   #addSource(join: string, items: readonly Item[], findRelation: FindRelation): void {
+    if (this.sources.length === MAX_SOURCES) {
+      throw new PenstockError('query_failed', `a SELECT may join at most ${MAX_SOURCES} tables`);
+    }
     const parts = nameAt(items, 0);
     const [next, alias, afterAlias] = items.slice(Math.max(1, parts.length * 2 - 1));
     const isTable = parts.length > 0 && next?.kind !== 'group';

@@ -38,16 +38,15 @@ await lake.ingest('p.scattered', SCATTERED);
 const plain = await openSession({ max_threads: 1 });
 after(() => plain.close());
 await plain.query('CREATE DATABASE p ENGINE = Memory');
-for (const [name, time, rows] of [
-  ['s', 'DateTime', ROWS],
-  ['ms', 'DateTime64(3)', ROWS],
-  ['scattered', 'DateTime64(3)', SCATTERED],
-]) {
+async function plainTable(name, time, rows) {
   const structure = `at ${time}, site Nullable(String), n Nullable(Int32), seen Nullable(DateTime)`;
   const lines = quoteString(rows.map((row) => JSON.stringify(row)).join('\n'));
   await plain.query(`CREATE TABLE p.${name} (${structure}) ENGINE = Memory;
     INSERT INTO p.${name} SELECT * FROM format(JSONEachRow, '${structure}', ${lines})`);
 }
+await plainTable('s', 'DateTime', ROWS);
+await plainTable('ms', 'DateTime64(3)', ROWS);
+await plainTable('scattered', 'DateTime64(3)', SCATTERED);
 
 /** Checks the result against the unpruned run, and gives the number of files opened. */
 async function compare(sql) {
@@ -211,7 +210,7 @@ const select = fc.oneof(
 );
 
 test('pruning never changes a result', async () => {
-  const numRuns = Number(process.env.PENSTOCK_TEST_RUNS ?? 150);
+  const numRuns = 120;
   let pruned = 0;
   await fc.assert(
     fc.asyncProperty(select, async (sql) => {

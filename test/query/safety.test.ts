@@ -84,6 +84,13 @@ test('a query can lower its limits, and cannot lift them', async () => {
   );
 });
 
+test('SQL that is too large to look into is refused', async () => {
+  const doubling = `SELECT ${'('.repeat(16)}1${' BETWEEN 0 AND 1)'.repeat(16)}`;
+  await assert.rejects(lake.query(doubling), /too large|too big/i);
+  await assert.rejects(lake.query(`SELECT 1 FROM p.t${', p.t'.repeat(32)}`), /at most 32 tables/);
+  await assert.rejects(lake.query(`SELECT ${'1 + '.repeat(70_000)}1`), /longer than 262144/);
+});
+
 test('formats and harmless settings are honoured, for that query alone', async () => {
   const sql =
     "SELECT 1 AS a, 2 AS b SETTINGS hdx_query_output_format = 'CSVWithNames', hdx_query_admin_comment = 'x', format_csv_delimiter = ';'";
