@@ -11,7 +11,7 @@ import {
 } from './document-text.ts';
 import type { JsonSchema, Shape } from './json-schema.ts';
 import { didYouMean } from './nearest.ts';
-import { hasErrors, quoted } from './problems.ts';
+import { counted, hasErrors, quoted } from './problems.ts';
 import type { Parsed } from './types.ts';
 
 export interface CheckOptions {
@@ -22,6 +22,9 @@ export interface CheckOptions {
   /** Values under these keys are data, and their numbers stay as they were written. */
   readonly dataKeys?: readonly string[];
 }
+
+const MAX_MISTAKES = 20_000;
+const MISTAKES_SHOWN = 100;
 
 export function parseWith<D, T>(
   schema: Shape<D>,
@@ -38,7 +41,13 @@ export function parseWith<D, T>(
   const copy = workingCopy(document, options.dataKeys ?? []);
   const validate = validatorOf(schema);
   validate(copy);
-  for (const error of validate.errors ?? []) record(error, copy, findings, options);
+  const errors = validate.errors ?? [];
+  // A self-described message is a stranger's document, and may hold millions of mistakes.
+  const hopeless = errors.length > MAX_MISTAKES;
+  for (const error of hopeless ? errors.slice(0, MISTAKES_SHOWN) : errors)
+    record(error, copy, findings, options);
+  if (hopeless)
+    findings.refuse('', `There are ${counted(errors.length, 'mistake')}. The first are listed.`);
   const value = findings.wasRefused('') ? undefined : read(new Cursor(copy, '', findings));
   problems.sort((a, b) => comparePointers(a.pointer, b.pointer));
   return { value: hasErrors(problems) ? undefined : value, problems };

@@ -59,6 +59,7 @@ const TYPES = [
 export const NULL_VALUES = list(
   'Input that counts as null, such as "-".',
   textOrNumber('A value.'),
+  { maxItems: 256 },
 );
 
 const SOURCE = object("Where the value comes from. Without it: the field of the column's name.", {

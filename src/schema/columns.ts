@@ -47,12 +47,8 @@ export function readColumns(
   checkCatchingColumns(columns, named);
   if (context.csv) warnOfSkippedPlaces(columns, named);
   const added = derivedColumns(context.derivedFields, columns);
-  for (const { name } of added) {
-    if (
-      !columns.some((column) => column.name === name) &&
-      !calculatedColumns.some((column) => column.name === name)
-    )
-      continue;
+  const taken = new Set([...columns, ...calculatedColumns].map(({ name }) => name));
+  for (const { name } of added.filter((column) => taken.has(column.name))) {
     named
       .get(name)!
       .error(`A derived field is also named ${quoted(name)}, and no column reads it. Rename one.`);

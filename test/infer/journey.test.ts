@@ -86,7 +86,12 @@ test('csv-spectrum gives its published values', needsSharedData, async () => {
     const { document } = await inferFromFile(path, OPTIONS);
     const { rows } = await runTransform(document, readFileSync(path));
     const texts = rows.map(({ receive_time: _, ...row }) =>
-      Object.fromEntries(Object.entries(row).map(([key, value]) => [key, String(value ?? '')])),
+      Object.fromEntries(
+        Object.entries(row).map(([key, value]) => [
+          key,
+          `${(value as string | bigint | null) ?? ''}`,
+        ]),
+      ),
     );
     assert.deepEqual(texts, readJson(`csv-spectrum/json/${name.replace('.csv', '.json')}`), name);
   }

@@ -257,8 +257,8 @@ test('what must hold across a table', () => {
     [{ settings: { shard_key: 'n' } }, /is a string, and "n" is int32/],
     [{ earlier: { columns: [], settings: table({ shard_key: 's' }) } }, /cannot change/],
   ]) {
-    const { lines } = check({ transforms: { a }, ...documents });
-    assert.equal(lines.length, 1, `${message}: ${lines.join('\n')}`);
+    const { lines } = check(Object.assign({ transforms: { a } }, documents));
+    assert.equal(lines.length, 1, JSON.stringify({ documents, lines }));
     assert.match(lines[0], message);
   }
 });

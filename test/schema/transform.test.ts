@@ -277,7 +277,7 @@ const REFUSED = [
     '/1',
     /also named "c"/,
   ],
-].map(([given, pointer, message]) => [given, COLUMNS + pointer, message]);
+].map(([given, pointer, message]) => [given, COLUMNS + (pointer as string), message]);
 
 REFUSED.push(
   [7, '', /an object or a list, not 7/],
@@ -330,7 +330,7 @@ test('each mistake gives one error, at its place', () => {
     assert.deepEqual(
       problems.map((one) => [one.severity, one.pointer]),
       [['error', pointer]],
-      String(message),
+      (message as RegExp).source,
     );
     assert.match(problems[0].message, message);
     assert.equal(value, undefined);
@@ -372,6 +372,13 @@ test('10,000 columns are read, and one more is refused', () => {
     parseTransform(wide(10_001)).problems.map(({ message }) => message),
     ['Has 10001 entries, and the limit is 10000.'],
   );
+});
+
+test('a flood of mistakes is counted, and not listed', () => {
+  const junk = Object.fromEntries(Array.from({ length: 20_001 }, (_, at) => [`k${at}`, 0]));
+  const { value, problems } = parseTransform(document({}, junk));
+  assert.deepEqual([value, problems.length], [undefined, 101]);
+  assert.match(problems[0].message, /20,001 mistakes/);
 });
 
 test('a document damaged anywhere gives a value or an error, and never a crash', async () => {
