@@ -36,8 +36,9 @@ async function applyCommit(database: Database, db: Sql, request: Commit): Promis
   }
   if (await anyAbandoned(db, add)) throw new Refusal('partition_gone');
   const replaced = await deactivatePartitions(db, deactivate, nowMs);
+  // Before any further refusal, because it fails if the files are in use.
+  await addPartitions(db, add, request.merged && replaced ? replaced.committedMs : nowMs);
   if (replaced === undefined) throw new Refusal('partition_gone');
-  await addPartitions(db, add, request.merged ? replaced.committedMs : nowMs);
   if (!(await takeClaims(db, claims, nowMs))) throw new Refusal('already_claimed');
   // Last, because these are the rows that other workers may be waiting for.
   if (offsets && !(await moveOffsets(database, db, offsets.sourceUuid, offsets.moves))) {

@@ -25,7 +25,7 @@ export const MAX_INPUTS = 500;
 
 // Nulls and repeats take almost no bytes in a file, and still have to be sorted.
 const MAX_ROWS = 20_000_000;
-const MAX_VALUES = 400_000_000;
+const MAX_VALUES = 200_000_000;
 
 /** Cheap enough to rewrite for the sake of any neighbour. */
 const SMALL_BYTES = 4 * MIB;

@@ -44,9 +44,7 @@ export async function mergePartitions(
 
   const swap = { id: randomUUID(), add: [merged], deactivate, merged: true };
   if ((await commitPatiently(catalog, swap, signal)) === 'committed') return merged;
-  // The catalog has the last word on whether a file is in use.
-  for (const orphan of await catalog.upkeep.abandon(table.uuid, [path]))
-    await storage.remove(orphan);
+  await storage.remove(path);
   return undefined;
 }
 

@@ -24,7 +24,12 @@ export async function readRawFooter(file: FileHandle): Promise<ThriftStruct> {
   const trailer = await readAt(file, size - 8, 8);
   const length = trailer.readUInt32LE();
   if (trailer.toString('latin1', 4) !== MAGIC || length > size - 8) throw cutShort();
-  return decodeStruct(await readAt(file, size - 8 - length, length));
+  const bytes = await readAt(file, size - 8 - length, length);
+  try {
+    return decodeStruct(bytes);
+  } catch (cause) {
+    throw new PenstockError('bad_data', 'its footer is damaged', { cause });
+  }
 }
 
 /** With its length and the magic bytes, as it ends a file. */

@@ -24,7 +24,7 @@ const SETTINGS = {
   max_parsing_threads: 1,
   // Sorting spills to disk in runs, and reads back one block of each at a time.
   max_bytes_before_external_sort: 128 * MIB,
-  prefer_external_sort_block_bytes: MIB / 2,
+
   max_bytes_ratio_before_external_sort: 0,
   input_format_parquet_max_block_size: 8192,
   input_format_parquet_prefer_block_bytes: 2 * MIB,
@@ -88,7 +88,8 @@ export class Rewriter {
       // Not INSERT, which takes arrays named `a.x` and `a.y` for parts of one, of equal length.
       await this.#run(
         `SELECT * FROM ${fileTable(copies, columns)} ORDER BY ${keys.map(orderOf).join(', ')}
-         INTO OUTFILE ${quoteString(file)} FORMAT Parquet`,
+         INTO OUTFILE ${quoteString(file)} FORMAT Parquet
+         SETTINGS prefer_external_sort_block_bytes = ${spillBlockBytes(columns.length)}`,
       );
     } catch (error) {
       if (!(error instanceof SandboxStopped)) await this.#findDamage(inputs, copies, columns);
@@ -197,6 +198,11 @@ function typedColumns(table: Table, schema: ReadonlyMap<string, unknown>): Table
   if (columns.length === schema.size) return columns;
   const stray = [...schema.keys()].find((name) => !columns.some((column) => column.name === name));
   throw new PenstockError('conflict', `a file has a column that the table lacks: ${stray}`);
+}
+
+/** Small blocks save memory, but each has a fixed cost for every column. */
+function spillBlockBytes(columnCount: number): number {
+  return Math.min(Math.max(MIB / 2, columnCount * 6144), 16 * MIB);
 }
 
 function namesOf(columns: readonly TableColumn[]): Set<string> {

@@ -79,6 +79,9 @@ export function commitContract(open) {
     const parts = { add: [partitionOf(tableUuid)], offsets: moving([undefined, offsetOf(3)]) };
     await commitTo(catalog, parts);
     await assert.rejects(commitTo(catalog, parts), { code: 'conflict' });
+    await assert.rejects(commitTo(catalog, { ...parts, deactivate: ['gone'] }), {
+      code: 'conflict',
+    });
   });
 
   it('lets one of several racers win', async () => {
@@ -181,11 +184,11 @@ export function commitContract(open) {
     const inAnHour = Date.now() + 3_600_000;
     await commitTo(catalog, { claims: [claim('past', 1), claim('hour', inAnHour), claim('ever')] });
     const held = async () =>
-      [...(await catalog.claims(tableUuid, ['past', 'hour', 'ever'])).keys()].sort();
-    assert.deepEqual(await held(), ['ever', 'hour']);
+      new Set((await catalog.claims(tableUuid, ['past', 'hour', 'ever'])).keys());
+    assert.deepEqual(await held(), new Set(['ever', 'hour']));
     assert.equal(await commitTo(catalog, { claims: [claim('past')] }), 'committed');
     await catalog.upkeep.forgetExpired(inAnHour);
-    assert.deepEqual(await held(), ['ever', 'past']);
+    assert.deepEqual(await held(), new Set(['ever', 'past']));
   });
 
   it('remembers the id of a commit for a week', async () => {

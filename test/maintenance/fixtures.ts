@@ -56,7 +56,7 @@ export async function setUp(t, settings, transform) {
     files: async () => (await live()).map(({ path }) => state.storage.locate(path)),
     store: async (rows) =>
       store(state, made.tableIn(await state.catalog.definitions.snapshot()), rows),
-    async pass(options) {
+    pass: async (options) => {
       const { tables, failures } = await maintainer.pass({ signal, orphans: true, ...options });
       return { ...tables[0], failures };
     },

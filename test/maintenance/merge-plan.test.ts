@@ -37,7 +37,7 @@ it('takes at most 500 files at once', () => {
 });
 
 it('takes fewer rows at once from a wider table', () => {
-  const partitions = Array.from({ length: 8 }, (_, n) => at(n, { rows: 100_000 }));
+  const partitions = Array.from({ length: 8 }, (_, n) => at(n, { rows: 50_000 }));
   assert.deepEqual(sizesOf(planMerges(partitions, 9 * DAY, 20)), [8]);
   assert.deepEqual(sizesOf(planMerges(partitions, 9 * DAY, 1000)), [4, 4]);
 });

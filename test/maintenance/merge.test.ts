@@ -73,7 +73,9 @@ it('keeps every value and logical type, and indexes only the indexed columns', a
   const transform = transformOf(Object.fromEntries(entries.map(([name, [type]]) => [name, type])));
   const { state, project, store, files, live, pass, logs } = await setUp(t, {}, transform);
   for (const n of [1, 2, 3]) {
-    const fields = entries.map(([name, values]) => `${JSON.stringify(name)}:${values[n] ?? null}`);
+    const fields = entries.map(
+      ([name, values]) => `${JSON.stringify(name)}:${(values[n] as string) ?? null}`,
+    );
     const { rejects } = await store([`{"time":${START + n},${fields.join()}}`]);
     assert.deepEqual(
       rejects.map(({ reason }) => reason),
