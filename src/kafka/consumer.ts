@@ -82,7 +82,7 @@ export class Consumer {
   async #prepare(stop: AbortSignal): Promise<StintStart> {
     const { cluster, group, goal, events, source } = this.#context;
     const layout = await this.#survey();
-    await goal?.cover(cluster, layout.partitions);
+    await goal?.cover(cluster, layout);
     const generation = await group.join(layout.partitions, stop);
     const assigned = new Set(generation.assigned.map(nameOf));
     if (generation !== this.#generation) {

@@ -1,7 +1,7 @@
 import type { StoredOffset } from '../catalog/catalog.ts';
 import type { Cluster } from './client/cluster.ts';
-import { byName, nameOf, type LivePartition } from './client/partitions.ts';
-import { isRecreated } from './layout.ts';
+import { byName, nameOf } from './client/partitions.ts';
+import { isRecreated, type Layout } from './layout.ts';
 import type { Cursor } from './seek.ts';
 
 /** What "caught up" means: where each partition ended when it was first seen. */
@@ -9,7 +9,9 @@ export class Goal {
   #ends = new Map<string, { readonly topicId: string | null; readonly offset: number }>();
 
   /** Takes in new partitions, and lets go of those that are no more. */
-  async cover(cluster: Cluster, partitions: readonly LivePartition[]): Promise<void> {
+  async cover(cluster: Cluster, { partitions, error }: Layout): Promise<void> {
+    // A topic that cannot be seen is not one that has been read.
+    if (error !== undefined) throw error;
     const earlier = this.#ends;
     const unseen = partitions.filter((live) => earlier.get(nameOf(live))?.topicId !== live.topicId);
     const found = await cluster.allOffsets(unseen, 'end');

@@ -1,17 +1,21 @@
 import { addAbortListener } from 'node:events';
 import { setImmediate } from 'node:timers/promises';
 import type { SourceEvents } from '../telemetry/kafka-events.ts';
+import type { Cluster } from './client/cluster.ts';
 import { isType } from './client/errors.ts';
 import { requestFetch, type FetchedPartition, type FetchLimits } from './client/fetch.ts';
 import { REQUEST_TIMEOUT_MS, type Link } from './client/link.ts';
 import { nameOf } from './client/partitions.ts';
+import { formatAddress, type Address } from './client/socket.ts';
 import { scanBatches, type Haul } from './records/batches.ts';
+import { FramePair } from './records/frame-pair.ts';
 import { Slicer, type Slice } from './records/slicer.ts';
 import type { Cursor } from './seek.ts';
 import { Backoff, pause } from './waiting.ts';
 
 export interface LaneOptions {
-  readonly link: Link;
+  readonly cluster: Cluster;
+  readonly leader: Address;
   readonly cursors: readonly Cursor[];
   readonly limits: FetchLimits;
   readonly maxMessages: number;
@@ -39,14 +43,18 @@ const REST_MS = 500;
 export class Lane {
   readonly #options: LaneOptions;
   readonly #name: string;
+  readonly #frames: FramePair;
+  readonly #link: Link;
   readonly #slicer: Slicer;
   /** In the order in which they are asked for. A broker fills its answer from the front. */
   readonly #tracks: Map<string, Track>;
   /** A position has left its log, so the source must seek again. */
   #adrift = false;
 
-  constructor(name: string, options: LaneOptions) {
-    this.#name = name;
+  constructor(options: LaneOptions) {
+    this.#name = formatAddress(options.leader);
+    this.#frames = new FramePair(options.limits.maxBytes);
+    this.#link = options.cluster.linkTo(options.leader, (size) => this.#frames.allocate(size));
     this.#options = options;
     this.#slicer = new Slicer(options.maxMessages);
     this.#tracks = new Map(
@@ -57,18 +65,18 @@ export class Lane {
     );
   }
 
-  /** Until the signal aborts, or a position is out of range. Failed fetches are tried again. */
+  /**
+   * Until the signal aborts, or a position is out of range; the caller must then abort it, which
+   * closes the link. Failed fetches are tried again.
+   */
   async run(signal: AbortSignal): Promise<void> {
-    addAbortListener(signal, () => this.#options.link.close());
+    addAbortListener(signal, () => this.#link.close());
     let fetching = this.#fetch(signal);
-    try {
-      while (!signal.aborted && !this.#adrift) {
-        const hauls = await fetching;
-        fetching = this.#fetch(signal);
-        for (const [cursor, haul] of hauls) await this.#store(cursor, haul, signal);
-      }
-    } finally {
-      this.#options.link.close();
+    while (!signal.aborted && !this.#adrift) {
+      const hauls = await fetching;
+      this.#frames.swap();
+      fetching = this.#fetch(signal);
+      for (const [cursor, haul] of hauls) await this.#store(cursor, haul, signal);
     }
   }
 
@@ -97,14 +105,14 @@ export class Lane {
   }
 
   async #request(signal: AbortSignal): Promise<FetchedPartition[]> {
-    const { link, limits } = this.#options;
+    const { limits } = this.#options;
     const nowMs = Date.now();
     const positions = [...this.#tracks.values()]
       .filter(({ restUntilMs }) => restUntilMs <= nowMs)
       .map(({ cursor, offset }) => ({ ...cursor, offset }));
     if (positions.length === 0) return pause(REST_MS, signal).then(() => []);
     const timeoutMs = limits.maxWaitMs + REQUEST_TIMEOUT_MS;
-    return link.call((broker) => requestFetch(broker, positions, limits), timeoutMs);
+    return this.#link.call((broker) => requestFetch(broker, positions, limits), timeoutMs);
   }
 
   /** Moves a track past what was fetched for it. It must not throw, or others' hauls are lost. */

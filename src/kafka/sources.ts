@@ -28,10 +28,14 @@ export function allSources(snapshot: Snapshot): Source[] {
   return allTables(snapshot).flatMap(sourcesOf);
 }
 
-/** `name` is `project.table/source`, or `project.table` for all of a table's sources. */
+/** `name` is `project.table/source`, or `project.table` or `project` for all of theirs. */
+export function isNamed({ name: own, table }: Source, name: string): boolean {
+  return name === own || name === qualifiedName(table) || name === table.project.name;
+}
+
 export function findSources(snapshot: Snapshot, name: string): Source[] {
   const all = allSources(snapshot);
-  const found = all.filter((one) => one.name === name || qualifiedName(one.table) === name);
+  const found = all.filter((one) => isNamed(one, name));
   if (found.length > 0) return found;
   throw new PenstockError('not_found', `there is no Kafka source ${JSON.stringify(name)}`, {
     hint:

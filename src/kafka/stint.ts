@@ -7,7 +7,6 @@ import type { Cluster } from './client/cluster.ts';
 import type { FetchLimits } from './client/fetch.ts';
 import type { Generation, Group } from './client/group.ts';
 import { byLeader, byName, nameOf } from './client/partitions.ts';
-import { formatAddress } from './client/socket.ts';
 import { DeadLetters } from './dead-letters.ts';
 import type { Goal } from './goal.ts';
 import type { Intake } from './intake.ts';
@@ -119,8 +118,9 @@ export class Stint {
     const { signal } = this.#over;
     const leaders = byLeader(this.#start.cursors);
     const lanes = leaders.map(({ leader, partitions }) =>
-      new Lane(formatAddress(leader), {
-        link: cluster.linkTo(leader),
+      new Lane({
+        cluster,
+        leader,
         cursors: partitions,
         limits: this.#fetchLimits(leaders.length),
         maxMessages: intake.maxMessages,

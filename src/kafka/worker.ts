@@ -4,11 +4,13 @@ import type { Destination } from '../ingest/flush.ts';
 import { Plans } from '../ingest/plans.ts';
 import { healthOf, type HealthPart } from '../telemetry/health.ts';
 import { Consumer } from './consumer.ts';
-import { allSources, type Source } from './sources.ts';
+import { allSources, isNamed, type Source } from './sources.ts';
 import { pause } from './waiting.ts';
 
 export interface WorkerOptions {
   readonly pool: string;
+  /** Projects, tables or sources by name, when this worker is not to consume every source. */
+  readonly sources?: readonly string[];
   /** For the rows of all sources together, whether they wait for a flush or are in one. */
   readonly maxBufferBytes: number;
   /** Stop at the ends that the logs have now, and fail on a fault that waiting will not mend. */
@@ -82,7 +84,7 @@ class Worker {
     const { catalog, telemetry } = this.#destination;
     try {
       const snapshot = await catalog.definitions.snapshot();
-      if (snapshot.version !== this.#version) this.#follow(allSources(snapshot));
+      if (snapshot.version !== this.#version) this.#follow(this.#choose(allSources(snapshot)));
       this.#version = snapshot.version;
       this.#health.ready();
       this.#endIfDone();
@@ -93,8 +95,18 @@ class Worker {
     }
   }
 
+  #choose(all: readonly Source[]): readonly Source[] {
+    const { log } = this.#destination.telemetry;
+    const { sources: names = [] } = this.#options;
+    if (all.length === 0 && this.#version === undefined) log.info('there are no Kafka sources yet');
+    const unknown = names.filter((name) => !all.some((source) => isNamed(source, name)));
+    if (unknown.length > 0) log.warn({ names: unknown }, 'these --sources match no source');
+    return all.filter(
+      (source) => names.length === 0 || names.some((name) => isNamed(source, name)),
+    );
+  }
+
   #follow(sources: readonly Source[]): void {
-    if (sources.length === 0) this.#destination.telemetry.log.warn('there are no Kafka sources');
     for (const [uuid, running] of this.#running) {
       if (sources.some((source) => source.uuid === uuid)) continue;
       running.stop.abort();

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { collectDefaultMetrics, type Registry } from 'prom-client';
+import { Gauge, collectDefaultMetrics, type Registry } from 'prom-client';
 import { PenstockError, messageOf } from '../errors.ts';
 import { healthOf, type HealthReport } from './health.ts';
 import { perTelemetry, type Telemetry } from './telemetry.ts';
@@ -31,6 +31,12 @@ const withProcessMetrics = perTelemetry(({ registry }): Registry => {
   for (const name of MISNAMED_METRICS) registry.removeSingleMetric(name);
   return registry;
 });
+
+/** Once for each process. */
+export function reportBufferLimit({ registry }: Telemetry, bytes: number): void {
+  const help = 'The bound on rows that wait for a commit.';
+  new Gauge({ name: 'penstock_buffer_limit_bytes', help, registers: [registry] }).set(bytes);
+}
 
 /** Answers `/metrics`, `/healthz` and `/readyz`, for whichever server was asked. */
 export async function answerTelemetry(

@@ -9,7 +9,7 @@ import { healthOf } from '../../src/telemetry/health.ts';
 import { canRunApacheKafka, startApacheKafka } from '../support/apache-kafka.ts';
 import { tempDir } from '../support/files.ts';
 import { numbered, pipeline, range } from '../support/kafka-pipeline.ts';
-import { kafkaClient } from '../support/kafka.ts';
+import { kafkaClient, kcat, needsKcat, uniqueName } from '../support/kafka.ts';
 import { hasProgram, needs } from '../support/needs.ts';
 import { until } from '../support/wait.ts';
 
@@ -209,6 +209,57 @@ describe(
       assert.match(reject.reason, /offsets 10 to 19 cannot be read: its checksum/);
       assert.ok(Buffer.from(reject.data).includes('"n":99') && others.length === 0);
     });
+
+    test(
+      'one broker of two dies: leaders move, and only its own partition waits',
+      needsKcat,
+      async (t) => {
+        const second = await startApacheKafka({ cluster: broker, id: 2 });
+        t.after(() => second.stop());
+        const [spread, lonely] = [uniqueName('t'), uniqueName('t')];
+        const topics = Object.entries({
+          [spread]: [
+            [1, 2],
+            [2, 1],
+          ],
+          [lonely]: [[2]],
+        }).map(([topic, nodes]) => ({
+          topic,
+          replicaAssignment: nodes.map((replicas, partition) => ({ partition, replicas })),
+        }));
+        await (await kafka.admin()).createTopics({ topics, waitForLeaders: false });
+        const source = { bootstrap_servers: [second.address], topics: [spread, lonely] };
+        const events = await pipeline(t, kafka, { topic: spread, source });
+        // The third is the one partition that only the second broker has.
+        function send(place, from) {
+          const flags = ['-p', `${place % 2}`, '-X', 'enable.idempotence=true'];
+          return kcat(
+            broker.address,
+            place < 2 ? spread : lonely,
+            numbered(from, from + 10).join('\n'),
+            flags,
+          );
+        }
+        await until('they have leaders', () =>
+          Promise.all([spread, lonely].map((one) => kafka.ends(one))),
+        );
+        const worker = events.run();
+        for (const place of [0, 1, 2]) await send(place, place * 10);
+        await events.hasRows(30);
+
+        await second.stop();
+        for (const place of [0, 1]) await send(place, 30 + place * 10);
+        await events.hasRows(50);
+        await worker.logged(/0 has no leader/);
+        assert.equal(healthOf(worker.telemetry).readiness().ok, false);
+
+        await second.start();
+        await send(2, 50);
+        await events.hasRows(60);
+        await until('it is ready', () => healthOf(worker.telemetry).readiness().ok);
+        assert.deepEqual(await events.numbers(), range(0, 60));
+      },
+    );
 
     test('the broker is absent at one start, and goes away under another worker', async (t) => {
       const [early, late] = [await pipeline(t, kafka), await pipeline(t, kafka)];

@@ -91,6 +91,26 @@ describe('sources', { ...needsRealKafka, concurrency: 3 }, () => {
     await until('both are ready', () => workers.every(isReady));
   });
 
+  test('--sources keeps a worker to some of them', async (t) => {
+    const events = await pipeline(t, kafka);
+    const topic = await kafka.createTopic();
+    await events.apply({
+      'sources/other.json': events.sourceWith({ topics: [topic], group_id: uniqueName('g') }),
+    });
+    await events.produce(numbered(0, 3));
+    await kafka.produce(topic, numbered(3, 5));
+    const { stderr } = await events.command(
+      'worker',
+      '--until-caught-up',
+      '--sources',
+      'test.events/other, tset',
+    );
+    assert.match(stderr, /"names":\["tset"\].*match no source/);
+    assert.deepEqual(await events.numbers(), [3, 4]);
+    await events.catchUp({ sources: ['test'] });
+    assert.deepEqual(await events.numbers(), range(0, 5));
+  });
+
   test('two sources with one group_id do not split a topic between them', async (t) => {
     const owner = await pipeline(t, kafka, { partitions: 2 });
     const intruder = await pipeline(t, kafka, {

@@ -31,8 +31,6 @@ const JVM_FLAGS = [
   '-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info',
 ];
 const SINGLE_NODE = {
-  'process.roles': 'broker,controller',
-  'node.id': 1,
   'controller.listener.names': 'CONTROLLER',
   'inter.broker.listener.name': 'PLAINTEXT',
   'auto.create.topics.enable': true,
@@ -118,13 +116,16 @@ async function launch(config) {
 
 /**
  * Starts a broker with an empty log. `stop` kills it, and `start` brings it back with its data
- * and ports. `listeners` maps further listeners' names to their security protocols.
+ * and ports. `listeners` maps further listeners' names to their security protocols. With `cluster`,
+ * an earlier broker, it joins that one's cluster as node `id`.
  */
 export async function startApacheKafka({
   port,
   listeners = {},
   properties = {},
   format = [],
+  cluster,
+  id = 1,
 } = {}) {
   await fetchJars();
   const protocols = { PLAINTEXT: 'PLAINTEXT', CONTROLLER: 'PLAINTEXT', ...listeners };
@@ -135,22 +136,34 @@ export async function startApacheKafka({
   const dir = tempDir();
   const settings = {
     ...SINGLE_NODE,
+    'node.id': id,
+    'process.roles': cluster ? 'broker' : 'broker,controller',
     'log.dirs': join(dir, 'log'),
-    'controller.quorum.voters': `1@${addresses.CONTROLLER}`,
-    listeners: names.map((name) => `${name}://${addresses[name]}`),
+    'controller.quorum.voters': `1@${(cluster?.addresses ?? addresses).CONTROLLER}`,
+    listeners: names
+      .filter((name) => !cluster || name !== 'CONTROLLER')
+      .map((name) => `${name}://${addresses[name]}`),
     'listener.security.protocol.map': names.map((name) => `${name}:${protocols[name]}`),
     ...properties,
   };
   const config = join(dir, 'server.properties');
   const lines = Object.entries(settings).map(([name, value]) => `${name}=${String(value)}\n`);
   writeFileSync(config, lines.join(''));
-  const clusterId = `--cluster-id=${randomBytes(16).toString('base64url')}`;
-  await runJava(['kafka.tools.StorageTool', 'format', clusterId, '--config', config, ...format]);
+  const clusterId = cluster?.clusterId ?? randomBytes(16).toString('base64url');
+  await runJava([
+    'kafka.tools.StorageTool',
+    'format',
+    `--cluster-id=${clusterId}`,
+    '--config',
+    config,
+    ...format,
+  ]);
 
   let child = await launch(config);
   return {
     address: addresses.PLAINTEXT,
     addresses,
+    clusterId,
     logDir: settings['log.dirs'],
     async start() {
       child = await launch(config);

@@ -2,7 +2,7 @@ import type { KafkaSource } from '../../schema/types.ts';
 import { KafkaError } from './errors.ts';
 import { requestFetch, type FetchedPartition, type FetchPosition } from './fetch.ts';
 import type { Broker, ProducedMessage } from './kafkajs.ts';
-import { Link, REQUEST_TIMEOUT_MS } from './link.ts';
+import { Link, REQUEST_TIMEOUT_MS, type Allocate } from './link.ts';
 import { requestMetadata, type Topic } from './metadata.ts';
 import { byLeader, byTopic, nameOf, type LivePartition } from './partitions.ts';
 import { formatAddress, parseAddress, type Address } from './socket.ts';
@@ -110,8 +110,10 @@ export class Cluster {
   }
 
   /** A link of the caller's own, for requests that wait and would hold up others. */
-  linkTo(address: Address): Link {
-    return new Link(address, this.#settings);
+  linkTo(address: Address, allocate?: Allocate): Link {
+    const link = new Link(address, this.#settings, allocate);
+    if (this.#closed) link.close();
+    return link;
   }
 
   close(): void {
@@ -127,9 +129,7 @@ export class Cluster {
   #shared(address: Address): Link {
     const key = formatAddress(address);
     if (!this.#links.has(key)) this.#links.set(key, this.linkTo(address));
-    const link = this.#links.get(key)!;
-    if (this.#closed) link.close();
-    return link;
+    return this.#links.get(key)!;
   }
 
   async #askAny<T>(request: (broker: Broker) => Promise<T>): Promise<T> {

@@ -2,7 +2,7 @@ import { addAbortListener } from 'node:events';
 import { pause } from '../waiting.ts';
 import { assignPartitions, decodeAssignment, encodeSubscription } from './assignment.ts';
 import type { Cluster } from './cluster.ts';
-import { KafkaError, isPassing, isType } from './errors.ts';
+import { KafkaError, isType } from './errors.ts';
 import type { Broker } from './kafkajs.ts';
 import { REQUEST_TIMEOUT_MS, type Link } from './link.ts';
 import { byTopic, type TopicPartition } from './partitions.ts';
@@ -133,14 +133,16 @@ export class Group {
   ): Promise<void> {
     const { sessionTimeoutMs } = this;
     const request = { ...this.#member(), groupGenerationId };
-    for (;;) {
+    for (let heardMs = Date.now(); ;) {
       await pause(Math.min(sessionTimeoutMs / 6, MAX_HEARTBEAT_MS), stop);
       if (stop.aborted) return;
       try {
         await this.#ask((broker) => broker.heartbeat(request), sessionTimeoutMs);
+        heardMs = Date.now();
       } catch (error) {
-        // An outage ends nothing: the coordinator may come back with the group as it was.
-        if (isType(error, ...REJOIN_ERRORS) || !isPassing(error)) end.abort();
+        // A short outage ends nothing: the coordinator may come back with the group as it was.
+        const expired = Date.now() - heardMs > sessionTimeoutMs;
+        if (expired || isType(error, ...REJOIN_ERRORS)) end.abort();
       }
     }
   }

@@ -10,6 +10,9 @@ import { formatAddress, openSocket, type Address } from './socket.ts';
 
 export type Security = Pick<KafkaSource, 'tls' | 'sasl'>;
 
+/** Gives the buffer that a response of this size is read into. */
+export type Allocate = (size: number) => Buffer;
+
 const CONNECT_TIMEOUT_MS = 10_000;
 export const REQUEST_TIMEOUT_MS = 30_000;
 
@@ -23,11 +26,17 @@ interface Session {
 export class Link {
   readonly #address: Address;
   readonly #security: Security;
+  readonly #allocate: Allocate;
   readonly #name: string;
   #session: Session | undefined;
   #closed = false;
 
-  constructor(address: Address, security: Security) {
+  constructor(
+    address: Address,
+    security: Security,
+    allocate: Allocate = (size) => Buffer.allocUnsafe(size),
+  ) {
+    this.#allocate = allocate;
     this.#address = address;
     this.#security = security;
     this.#name = `broker ${formatAddress(address)}`;
@@ -68,7 +77,8 @@ export class Link {
       sasl: sasl && (await saslOptions(sasl)),
       open: (onConnect, onFrame) => {
         try {
-          return this.#tie(openSocket(this.#address, secure, onConnect, onFrame), life);
+          const sink = { allocate: this.#allocate, onFrame };
+          return this.#tie(openSocket(this.#address, secure, onConnect, sink), life);
         } catch (error) {
           // kafkajs would drop the code that tells a bad key from an outage.
           life.abort(kafkaError(this.#name, error));

@@ -6,6 +6,12 @@ export interface Address {
   readonly port: number;
 }
 
+/** Where a socket's responses go, less their lengths. */
+export interface FrameSink {
+  allocate(size: number): Buffer;
+  onFrame(frame: Buffer): void;
+}
+
 const LENGTH_BYTES = 4;
 // Above any real response, and below what a TLS alert or "HTTP" gives when read as a length.
 const MAX_FRAME_BYTES = 300 * 1024 * 1024;
@@ -26,9 +32,9 @@ export function openSocket(
   { host, port }: Address,
   tls: ConnectionOptions | undefined,
   onConnect: () => void,
-  onFrame: (frame: Buffer) => void,
+  sink: FrameSink,
 ): Socket {
-  const onread = readFrames(onFrame, (error) => socket.destroy(error));
+  const onread = readFrames(sink, (error) => socket.destroy(error));
   const options = { host, port, onread };
   const servername = isIP(host) === 0 ? host : undefined;
   const socket =
@@ -39,9 +45,9 @@ export function openSocket(
 }
 
 /** Offers the socket exactly the bytes that are missing: first of a length, then of its frame. */
-function readFrames(onFrame: (frame: Buffer) => void, fail: (error: Error) => void): OnReadOpts {
+function readFrames(sink: FrameSink, fail: (error: Error) => void): OnReadOpts {
   const length = Buffer.alloc(LENGTH_BYTES);
-  let target = length;
+  let target: Buffer = length;
   let filled = 0;
   return {
     buffer: () => target.subarray(filled),
@@ -50,13 +56,13 @@ function readFrames(onFrame: (frame: Buffer) => void, fail: (error: Error) => vo
       if (filled < target.length) return true;
       filled = 0;
       if (target !== length) {
-        onFrame(target);
+        sink.onFrame(target);
         target = length;
         return true;
       }
       const size = length.readInt32BE(0);
       const plausible = size >= LENGTH_BYTES && size <= MAX_FRAME_BYTES;
-      if (plausible) target = Buffer.allocUnsafe(size);
+      if (plausible) target = sink.allocate(size);
       else fail(new Error('the answer is not in the Kafka protocol; the listener may expect TLS'));
       return plausible;
     },
