@@ -64,6 +64,8 @@ export class Session {
       const bytes = (await this.#connection.queryAsync(sql, { format })).bytes();
       return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
     } catch (error) {
+      // chdb keeps what a failed query had written, and puts it in front of the next result.
+      await this.#connection.queryAsync('SELECT 1', { format: 'CSV' }).catch(() => {});
       // No cause is kept, since the engine may quote SQL that holds credentials.
       throw new PenstockError('query_failed', tidyMessage(messageOf(error)));
     }

@@ -1,6 +1,7 @@
 // The entry point of a sandbox's process. The engine works on other threads, so this one is always
 // free to watch the limits and the parent.
 import { mkdtempSync, rmSync, writeSync } from 'node:fs';
+import { flushCompileCache } from 'node:module';
 import { join } from 'node:path';
 import { messageOf } from '../errors.ts';
 import { openSession, useEngineFolder, type Session } from './engine.ts';
@@ -98,3 +99,5 @@ process.on('SIGTERM', () => {});
 process.on('message', (request: SandboxRequest) => void answer(request));
 const started = startEngine();
 started.catch((error) => reply({ kind: 'not_started', message: messageOf(error) }));
+// It is otherwise written on an orderly exit, which this process never makes.
+flushCompileCache();

@@ -1,4 +1,5 @@
 import { fork, type ChildProcess } from 'node:child_process';
+import { getCompileCacheDir } from 'node:module';
 import type { Socket } from 'node:net';
 import { extname } from 'node:path';
 import { PenstockError } from '../errors.ts';
@@ -49,6 +50,7 @@ export class SandboxProcess {
       env: {
         ...Object.fromEntries(inherited),
         TZ: 'UTC',
+        NODE_COMPILE_CACHE: getCompileCacheDir(),
         AWS_EC2_METADATA_DISABLED: 'true',
         ...env,
       },

@@ -22,6 +22,14 @@ test('SQL that needs too much memory fails', async () => {
   await assert.rejects(sandbox.query('SELECT groupArray(number) FROM numbers(1e9)'), /memory/i);
 });
 
+test('what a failed query had written is no part of the next result', async () => {
+  const failing = 'SELECT throwIf(number = 70) FROM numbers(99) SETTINGS max_block_size = 2';
+  for (const format of ['CSV', 'Native']) {
+    await assert.rejects(sandbox.query(failing, { format }), /throwIf/);
+    assert.equal(String(await sandbox.query('SELECT 42')), '42\n');
+  }
+});
+
 test('a result of many blocks streams as one document, and may not write', async () => {
   const json = await buffer(sandbox.stream('SELECT * FROM numbers(200000)', 'JSONCompact', {}));
   assert.equal(JSON.parse(json).data.length, 200_000);
