@@ -254,6 +254,15 @@ test('arrays and maps read back at any depth', async () => {
   await fc.assert(property, { seed: 3, numRuns: 60, endOnFailure: true });
 });
 
+test('arrays ten deep read back', async () => {
+  let [type, values] = [scalar('int8'), [1n, null]];
+  for (let depth = 0; depth < 10; depth++) {
+    [type, values] = [{ kind: 'array', element: type }, [values, [], values.slice(0, 1)]];
+  }
+  const path = await write(batchOf(type, values));
+  for (const engine of [DUCKDB, CLICKHOUSE]) await assertRows(engine, path, type, values);
+});
+
 const scrambled = (n) => Math.imul(n, 0x9e3779b1) >>> 0;
 const sixteen = (n) => Buffer.from(scrambled(n).toString(16).padStart(8, '0').repeat(4), 'hex');
 const MANY_PAGES = [
