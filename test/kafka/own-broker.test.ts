@@ -214,6 +214,8 @@ describe(
       'one broker of two dies: leaders move, and only its own partition waits',
       needsKcat,
       async (t) => {
+        // Makes the topic of groups' offsets, which has one copy, while there is one broker for it.
+        await (await pipeline(t, kafka)).catchUp();
         const second = await startApacheKafka({ cluster: broker, id: 2 });
         t.after(() => second.stop());
         const [spread, lonely] = [uniqueName('t'), uniqueName('t')];
