@@ -76,6 +76,7 @@ function project(sql) {
     [TRANSFORM]: {
       type: 'json',
       settings: {
+        is_default: true,
         sql_transform: sql,
         derived_fields: [
           { name: 'pop', formula: { type: 'regexp', source: 'host', format: '^(\\w+)' } },
@@ -115,10 +116,11 @@ test("all three run together, whatever the host's zone, and the SQL's time picks
   assert.equal(tried.status, 1);
 
   assert.equal((await penstock(['apply', dir], { env })).status, 0);
-  await penstock(['ingest', 'cdn.hits', input], { env });
+  const loaded = await penstock(['ingest', 'cdn.hits', input], { env });
+  assert.equal(loaded.status, 1, loaded.stderr);
   const sql = 'SELECT toString(toDate(max_timestamp)), rows FROM cdn.`hits#.catalog`';
   const files = await penstock(['query', sql, '--format', 'CSV'], { env });
-  assert.equal(files.stdout, '"2025-03-10",2\n');
+  assert.equal(files.stdout, '"2025-03-10",2\n', files.stderr);
 });
 
 test('validate names a missing function and dictionary', async () => {

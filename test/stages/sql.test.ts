@@ -267,14 +267,17 @@ test('a row that makes the SQL fail is rejected alone', async () => {
   assert.match(rejects[3].reason, /^sql_transform: Cannot parse string 'x700' as Int32.*toInt32/);
 });
 
-test('what a failed query had already given is not taken for the next one', async () => {
-  const sql = `SELECT n + 1 AS m, * FROM (SELECT * FROM {STREAM} WHERE n < 4
-    UNION ALL SELECT * FROM {STREAM} WHERE n >= 4) WHERE NOT throwIf(n = 7)`;
-  const { rows } = await run(withSql(sql, { n: 'int32', m: 'int32' }), numbered(8));
+test('what a failed query had already given is not taken for the next result', async () => {
+  // The first part of the union comes out before the second fails.
+  const sql = `SELECT * FROM {STREAM} WHERE n != 7
+    UNION ALL SELECT * FROM {STREAM} WHERE n >= 7 AND throwIf(n = 7) = 1
+    UNION ALL SELECT * FROM {STREAM} WHERE n = 3`;
+  const { rows, rejects } = await run(withSql(sql, { n: 'int32' }), numbered(10));
   assert.deepEqual(
-    rows,
-    numbered(7).map(({ n }) => ({ n, m: n + 1 })),
+    rows.map(({ n }) => n).sort((a, b) => a - b),
+    [0, 1, 2, 3, 3, 4, 5, 6, 8, 9],
   );
+  assert.equal(rejects.length, 1);
 });
 
 const dictionary = (content) =>

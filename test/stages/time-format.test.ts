@@ -30,7 +30,7 @@ test("Go's own cases agree, but for the two rulings", needsSharedData, () => {
   }
 });
 
-test('times written by luxon are read back in every layout', () => {
+test('times written by luxon are read back in every layout', async () => {
   const layouts = [
     [undefined, "yyyy-MM-dd'T'HH:mm:ss.SSSZZ"],
     ['2006-01-02T15:04:05Z07:00', "yyyy-MM-dd'T'HH:mm:ss.SSSZZ"],
@@ -40,7 +40,7 @@ test('times written by luxon are read back in every layout', () => {
     ['2006002150405.000-0700', 'yyyyoooHHmmss.SSSZZZ'],
   ];
   const instants = fc.integer({ min: Date.UTC(1001, 0), max: Date.UTC(9998, 0) });
-  fc.assert(
+  await fc.assert(
     fc.property(instants, fc.integer({ min: -48, max: 56 }), (ms, quarters) => {
       const time = DateTime.fromMillis(ms, { locale: 'en-US' }).toUTC(quarters * 15);
       for (const [layout, tokens] of layouts) {
@@ -146,7 +146,7 @@ test('cached offsets agree with luxon round every change of the clocks', () => {
   assert.equal(repeated, Date.parse('2021-11-07T01:30-07:00'));
 });
 
-test('the RFC 3339 fast path agrees with the general parser on damaged text', () => {
+test('the RFC 3339 fast path agrees with the general parser on damaged text', async () => {
   const tails = ['', '.000', '.999Z', '.000Z', 'Z07:00', '.000000-07:00'];
   const valid = fc.tuple(
     fc.constantFrom('2024-02-29T23:59:59', '1999-12-31T00:00:00'),
@@ -154,7 +154,7 @@ test('the RFC 3339 fast path agrees with the general parser on damaged text', ()
     fc.constantFrom('', 'Z', '+05:30', '-11:00'),
   );
   const damage = fc.tuple(fc.nat(45), fc.constantFrom('', ...'0369-+:.,TZ x'.split('')));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.constantFrom(...tails), valid, damage, (tail, parts, [at, character]) => {
       const text = parts
         .join('')

@@ -65,15 +65,22 @@ export class ScriptIsolate {
     >;
   }
 
-  /**
-   * Undefined when the first row used up its time. Only the clock on the wall can interrupt a
-   * script, and that proves nothing on a busy machine: the row runs again, with more time, until
-   * it has really had its share of the CPU.
-   */
+  /** Undefined when the first row used up its time. */
   async run({ count, columns, limitMs }: RunRequest): Promise<Results | undefined> {
+    const turnMs = Math.min(TURN_MS, limitMs);
+    const whole = await this.call('runAll', [count, columns], turnMs).catch(unlessTimeout);
+    const results = whole ?? (await this.call('collect', []));
+    if (results.rows > 0) return results;
     await this.call('load', [count, columns]);
-    const fullTurnMs = Math.ceil(limitMs * 1.2);
-    for (let turnMs = Math.min(TURN_MS, fullTurnMs); ; turnMs = Math.max(fullTurnMs, turnMs * 2)) {
+    return this.#judgeFirstRow(limitMs);
+  }
+
+  /**
+   * Only the clock on the wall can interrupt a script, and that proves nothing on a busy machine:
+   * the row runs again, with more time, until it has really had its share of the CPU.
+   */
+  async #judgeFirstRow(limitMs: number): Promise<Results | undefined> {
+    for (let turnMs = Math.ceil(limitMs * 1.2); ; turnMs *= 2) {
       const cpuMs = this.#cpuTimer();
       await this.call('run', [], turnMs).catch(unlessTimeout);
       const usedMs = cpuMs();
@@ -99,6 +106,6 @@ export function processCpuTimer(): () => number {
   };
 }
 
-function unlessTimeout(error: unknown): void {
+function unlessTimeout(error: unknown): undefined {
   if (!(error instanceof Error && error.message === 'Script execution timed out.')) throw error;
 }

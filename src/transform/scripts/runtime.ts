@@ -21,6 +21,8 @@ export interface Runtime {
   run(): void;
   /** What the rows that were finished gave. */
   collect(): Results;
+  /** The three above at once, since each call from outside costs as much as hundreds of rows. */
+  runAll(count: number, columns: readonly WireColumn[]): Results;
 }
 
 type Reader = (index: number) => unknown;
@@ -223,9 +225,15 @@ export function createRuntime(options: RuntimeOptions): Runtime {
     },
     collect() {
       const results = { rows: rowsDone, kinds, numbers, text: texts.join('') };
-      texts = [];
+      // In this order, so that an interruption cannot leave rows without their text.
       rowsDone = 0;
+      texts = [];
       return results;
+    },
+    runAll(count, columns) {
+      this.load(count, columns);
+      this.run();
+      return this.collect();
     },
   };
 }
