@@ -36,11 +36,11 @@ async function lockOffsets(
     .selectFrom('offsets')
     .selectAll()
     .where('source_uuid', '=', sourceUuid)
-    .where(({ eb, refTuple, tuple }) =>
+    .where((eb) =>
       eb(
-        refTuple('topic', 'partition'),
+        eb.refTuple('topic', 'partition'),
         'in',
-        moves.map(({ to }) => tuple(to.topic, to.partition)),
+        moves.map(({ to }) => eb.tuple(to.topic, to.partition)),
       ),
     )
     .orderBy('topic')
