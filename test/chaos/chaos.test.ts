@@ -14,7 +14,7 @@ test('a seed fixes the schedule, and each round has every fault', () => {
   assert.deepEqual(scheduleOf({ seed: 7, rounds: 2, faults }), schedule);
   assert.notDeepEqual(scheduleOf({ seed: 8, rounds: 2, faults }), schedule);
   const lastRound = schedule.slice(faults.length).map(({ name }) => name);
-  assert.deepEqual(lastRound.toSorted(), faults.toSorted());
+  assert.deepEqual(new Set(lastRound), new Set(faults));
 });
 
 test('a short run of chaos loses and doubles nothing', needsServers, async () => {

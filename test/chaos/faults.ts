@@ -24,11 +24,14 @@ async function at(proxy, texts, strike) {
   await until(`the victim sends ${JSON.stringify(texts)}`, () => awaited.length === 0);
 }
 
-async function killAt(member, proxy, texts) {
-  let dead;
-  await at(proxy, texts, () => void (dead = member.kill()));
-  await dead;
+/** Begins `end` at that request, and waits until it is done. */
+async function endAt(proxy, texts, end) {
+  const ended = Promise.withResolvers();
+  await at(proxy, texts, () => ended.resolve(end()));
+  await ended.promise;
 }
+
+const killAt = (member, texts) => endAt(member.catalog, texts, () => member.kill());
 
 async function loseReplyAt(worker, proxy, texts, step) {
   const logged = worker.watchLog();
@@ -59,14 +62,6 @@ async function outage({ fleet }, step, server, crash, symptom) {
   await server.start();
 }
 
-function crashAt(server, proxy, texts) {
-  return async () => {
-    let down;
-    await at(proxy, texts, () => void (down = server.stop()));
-    await down;
-  };
-}
-
 const onWorker = (fault) => (rig, step) => fault(rig.fleet.workers[step.victim], rig, step);
 
 export const FAULTS = {
@@ -76,11 +71,11 @@ export const FAULTS = {
     await worker.kill();
   }),
   // The files are uploaded, and the transaction never ends.
-  'kill-before-commit': onWorker((worker) => killAt(worker, worker.catalog, [ADD_FILES])),
+  'kill-before-commit': onWorker((worker) => killAt(worker, [ADD_FILES])),
   // The transaction lands, and neither the worker nor Kafka hears of it.
-  'kill-after-commit': onWorker((worker) => killAt(worker, worker.catalog, [MOVE_OFFSETS, COMMIT])),
+  'kill-after-commit': onWorker((worker) => killAt(worker, [MOVE_OFFSETS, COMMIT])),
   'kill-merger': ({ fleet: { merger } }, { withKill }) =>
-    killAt(merger, merger.catalog, withKill ? [ADD_FILES] : [ADD_FILES, COMMIT]),
+    killAt(merger, withKill ? [ADD_FILES] : [ADD_FILES, COMMIT]),
 
   'freeze-in-upload': onWorker((worker, rig) => freezeAt(rig, worker, worker.storage, [UPLOAD])),
   // It holds the locks of its offsets, until PostgreSQL ends the transaction.
@@ -110,12 +105,12 @@ export const FAULTS = {
   },
   'catalog-outage': onWorker((worker, rig, step) => {
     const { catalog } = rig.servers;
-    const crash = crashAt(catalog, worker.catalog, [MOVE_OFFSETS, COMMIT]);
+    const crash = () => endAt(worker.catalog, [MOVE_OFFSETS, COMMIT], () => catalog.stop());
     return outage(rig, step, catalog, crash, /cannot use the catalog/);
   }),
   'storage-outage': onWorker((worker, rig, step) => {
     const { storage } = rig.servers;
-    const crash = crashAt(storage, worker.storage, [UPLOAD]);
+    const crash = () => endAt(worker.storage, [UPLOAD], () => storage.stop());
     return outage(rig, step, storage, crash, /"step":"upload"/);
   }),
 };
