@@ -9,20 +9,28 @@ export class Bytes {
   }
 }
 
-// Below this, a loop beats the cost of calling into the runtime.
-const SHORT_COPY = 128;
+// The loops here end with one word that overlaps those before it. A loop over the last few bytes
+// would end at a place that the processor cannot predict, which costs more than all the rest.
 
+// Below this, a loop beats the cost of calling into the runtime.
+const SHORT_COPY = 192;
+
+/** The two spans must not overlap. */
 export function copyBytes(from: Bytes, start: number, end: number, to: Bytes, at: number): void {
-  if (end - start > SHORT_COPY) {
-    from.buffer.copy(to.buffer, at, start, end);
-    return;
-  }
+  const length = end - start;
+  if (length < 4 || length > SHORT_COPY) return copyOddSize(from, start, end, to, at);
   const source = from.view;
   const target = to.view;
-  for (; start + 4 <= end; start += 4, at += 4) {
-    target.setInt32(at, source.getInt32(start, true), true);
+  const last = length - 4;
+  for (let offset = 0; offset < last; offset += 4) {
+    target.setInt32(at + offset, source.getInt32(start + offset, true), true);
   }
-  for (; start < end; start++, at++) target.setUint8(at, source.getUint8(start));
+  target.setInt32(at + last, source.getInt32(start + last, true), true);
+}
+
+function copyOddSize(from: Bytes, start: number, end: number, to: Bytes, at: number): void {
+  if (end - start > SHORT_COPY) from.buffer.copy(to.buffer, at, start, end);
+  else for (; start < end; start++, at++) to.view.setUint8(at, from.view.getUint8(start));
 }
 
 export function sameBytes(
@@ -32,23 +40,53 @@ export function sameBytes(
   start: number,
   end: number,
 ): boolean {
-  for (; start + 4 <= end; start += 4, at += 4) {
-    if (a.getInt32(at, true) !== b.getInt32(start, true)) return false;
+  const last = end - start - 8;
+  if (last < 0) return sameWords(a, at, b, start, end);
+  // Doubles compare eight bytes at once. The two zeros are equal and a NaN is not equal to itself,
+  // so anything but a plain match is compared again as integers.
+  for (let offset = 0; ; offset += 8) {
+    const place = offset < last ? offset : last;
+    const bits = a.getFloat64(at + place, true);
+    if (bits !== b.getFloat64(start + place, true) || bits === 0) {
+      return sameWords(a, at, b, start, end);
+    }
+    if (offset >= last) return true;
   }
-  for (; start < end; start++, at++) {
-    if (a.getUint8(at) !== b.getUint8(start)) return false;
-  }
-  return true;
 }
 
-export function hashBytes(view: DataView, start: number, end: number): number {
-  let hash = end - start;
-  for (; start + 4 <= end; start += 4) {
-    hash = Math.imul(hash ^ view.getInt32(start, true), 0x2c1b3c6d);
-    hash ^= hash >>> 15;
+function sameWords(a: DataView, at: number, b: DataView, start: number, end: number): boolean {
+  const last = end - start - 4;
+  if (last < 0) return tailOf(a, at, at + end - start) === tailOf(b, start, end);
+  for (let offset = 0; offset < last; offset += 4) {
+    if (a.getInt32(at + offset, true) !== b.getInt32(start + offset, true)) return false;
   }
-  for (; start < end; start++) hash = Math.imul(hash ^ view.getUint8(start), 0x2c1b3c6d);
-  return hash ^ (hash >>> 15);
+  return a.getInt32(at + last, true) === b.getInt32(start + last, true);
+}
+
+/** Up to three bytes as a little-endian word. */
+function tailOf(view: DataView, start: number, end: number): number {
+  let word = 0;
+  for (let at = end - 1; at >= start; at--) word = (word << 8) | view.getUint8(at);
+  return word;
+}
+
+/**
+ * Mixes in each whole word, then XORs the bytes left over, so a scanner can make the same hash as
+ * it goes. Two values of one length up to four bytes never share a hash.
+ */
+export function hashBytes(view: DataView, start: number, end: number): number {
+  const length = end - start;
+  if (length < 4) return tailOf(view, start, end);
+  let hash = 0;
+  for (const last = end - 4; start <= last; start += 4) {
+    hash = mixWord(hash, view.getInt32(start, true));
+  }
+  // In two steps, because a shift by 32 would shift by nothing.
+  return hash ^ ((view.getInt32(end - 4, true) >>> 8) >>> (24 - (length & 3) * 8));
+}
+
+export function mixWord(hash: number, word: number): number {
+  return Math.imul(((hash << 13) | (hash >>> 19)) ^ word, 0x2c1b3c6d);
 }
 
 type Growable = Uint8Array | Int32Array | Uint32Array | Float64Array;

@@ -2,10 +2,20 @@ import { Bytes, copyBytes, grown, hashBytes, sameBytes } from './bytes.ts';
 
 // A dictionary stops looking for repeats once it is this large and most values are still new.
 const JUDGED_FROM_ENTRIES = 8192;
-const MAX_SHARED_ENTRIES = 1 << 18;
+const MAX_SHARED_ENTRIES = 1 << 17;
 // Bounds the cost of values that collide, by chance or by design.
 const MAX_PROBES = 64;
 const NO_SLOT = -1;
+// Up to this length, an equal hash means equal bytes.
+const HASH_IS_EXACT = 4;
+
+// A slot has all that a comparison needs, which saves a cache miss in `ends`.
+const HASH = 0;
+const ID = 1;
+const LENGTH = 2;
+const START = 3;
+const SLOT_WIDTH = 4;
+const FIRST_SLOTS = 16;
 
 /**
  * The byte strings of one column, numbered from 1 and laid end to end. A repeated value usually
@@ -20,29 +30,30 @@ export class Dictionary {
   size = 0;
   /** False once values proved too varied for repeats to be worth finding. */
   sharing = true;
-  /** An open-addressing table of pairs: a hash, then its entry's id or 0. */
-  #slots: Int32Array = new Int32Array(64);
+  /** An open-addressing table, at most half full. A free slot has the id 0. */
+  #slots: Int32Array = new Int32Array(FIRST_SLOTS * SLOT_WIDTH);
+  /** Leaves as many of a hash's top bits as it takes to number the slots. */
+  #shift = Math.clz32(FIRST_SLOTS - 1);
   #lookups = 0;
 
   get byteSize(): number {
     return this.ends[this.size]! + this.size * 4 + this.#slots.byteLength;
   }
 
-  /** The id of an entry that holds these bytes. */
-  add(source: Bytes, start: number, end: number): number {
+  /** The id of an entry that holds these bytes. `hash`, if given, is their `hashBytes`. */
+  add(source: Bytes, start: number, end: number, hash?: number): number {
     if (!this.sharing) return this.#append(source, start, end);
     this.#lookups++;
-    const hash = hashBytes(source.view, start, end);
-    const slot = this.#probe(hash, source, start, end);
+    hash ??= hashBytes(source.view, start, end);
+    const slot = this.#probe(hash, source.view, start, end);
     if (slot === NO_SLOT) return this.#append(source, start, end);
-    return this.#slots[slot + 1] || this.#insert(slot, hash, this.#append(source, start, end));
+    return this.#slots[slot + ID]! || this.#insert(slot, hash, this.#append(source, start, end));
   }
 
   /** The id that `add` would reuse for these bytes, or 0. */
-  find(source: Bytes, start: number, end: number): number {
-    if (!this.sharing) return 0;
-    const slot = this.#probe(hashBytes(source.view, start, end), source, start, end);
-    return slot === NO_SLOT ? 0 : this.#slots[slot + 1]!;
+  find({ view }: Bytes, start: number, end: number, hash = hashBytes(view, start, end)): number {
+    const slot = this.sharing ? this.#probe(hash, view, start, end) : NO_SLOT;
+    return slot === NO_SLOT ? 0 : this.#slots[slot + ID]!;
   }
 
   /** A view into the heap, not a copy. */
@@ -51,22 +62,23 @@ export class Dictionary {
   }
 
   /** The slot that has these bytes, or the free one where they belong. */
-  #probe(hash: number, source: Bytes, start: number, end: number): number {
+  #probe(hash: number, view: DataView, start: number, end: number): number {
     const slots = this.#slots;
-    const mask = slots.length - 1;
-    for (let probe = 0, slot = (hash << 1) & mask; probe < MAX_PROBES; probe++) {
-      const id = slots[slot + 1]!;
-      if (id === 0 || (slots[slot] === hash && this.#holds(id, source, start, end))) return slot;
-      slot = (slot + 2) & mask;
+    const length = end - start;
+    for (let probe = 0, slot = this.#home(hash); probe < MAX_PROBES; probe++) {
+      if (slots[slot + ID] === 0) return slot;
+      if (slots[slot + HASH] === hash && slots[slot + LENGTH] === length) {
+        if (length <= HASH_IS_EXACT) return slot;
+        if (sameBytes(this.heap.view, slots[slot + START]!, view, start, end)) return slot;
+      }
+      slot = (slot + SLOT_WIDTH) & (slots.length - 1);
     }
     return NO_SLOT;
   }
 
-  #holds(id: number, source: Bytes, start: number, end: number): boolean {
-    const at = this.ends[id - 1]!;
-    return (
-      this.ends[id]! - at === end - start && sameBytes(this.heap.view, at, source.view, start, end)
-    );
+  /** Multiplying by the golden ratio carries every bit of the hash into the top ones. */
+  #home(hash: number): number {
+    return (Math.imul(hash, -0x61c8864f) >>> this.#shift) * SLOT_WIDTH;
   }
 
   #append(source: Bytes, start: number, end: number): number {
@@ -87,9 +99,13 @@ export class Dictionary {
   }
 
   #insert(slot: number, hash: number, id: number): number {
-    this.#slots[slot] = hash;
-    this.#slots[slot + 1] = id;
-    if (id * 4 > this.#slots.length) this.#growOrGiveUp();
+    const slots = this.#slots;
+    const start = this.ends[id - 1]!;
+    slots[slot + HASH] = hash;
+    slots[slot + ID] = id;
+    slots[slot + LENGTH] = this.ends[id]! - start;
+    slots[slot + START] = start;
+    if (id * 2 * SLOT_WIDTH > slots.length) this.#growOrGiveUp();
     return id;
   }
 
@@ -99,13 +115,12 @@ export class Dictionary {
     this.sharing = !mostlyNew && this.size < MAX_SHARED_ENTRIES;
     const slots = (this.#slots = new Int32Array(this.sharing ? old.length * 2 : 0));
     if (!this.sharing) return;
-    const mask = slots.length - 1;
-    for (let from = 0; from < old.length; from += 2) {
-      if (old[from + 1] === 0) continue;
-      let slot = (old[from]! << 1) & mask;
-      while (slots[slot + 1] !== 0) slot = (slot + 2) & mask;
-      slots[slot] = old[from]!;
-      slots[slot + 1] = old[from + 1]!;
+    this.#shift--;
+    for (let from = 0; from < old.length; from += SLOT_WIDTH) {
+      if (old[from + ID] === 0) continue;
+      let slot = this.#home(old[from + HASH]!);
+      while (slots[slot + ID] !== 0) slot = (slot + SLOT_WIDTH) & (slots.length - 1);
+      for (let part = 0; part < SLOT_WIDTH; part++) slots[slot + part] = old[from + part]!;
     }
   }
 }

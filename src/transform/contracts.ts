@@ -8,8 +8,8 @@ import type { Value } from './value.ts';
 
 /** Takes one value of the current row. A null needs no call. */
 export interface Sink {
-  /** Text that is valid UTF-8 and already unescaped. */
-  text(source: Bytes, start: number, end: number): void;
+  /** Text that is valid UTF-8 and already unescaped, with its `hashBytes` if that is at hand. */
+  text(source: Bytes, start: number, end: number, hash?: number): void;
   /** A safe integer. */
   integer(value: number): void;
   /** A number in JSON's syntax. */

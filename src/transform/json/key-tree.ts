@@ -1,8 +1,10 @@
-import { Bytes } from '../../columns/bytes.ts';
+import { Bytes, sameBytes } from '../../columns/bytes.ts';
 import { Dictionary } from '../../columns/dictionary.ts';
 import type { Place, Sink } from '../contracts.ts';
+import { COLON } from './tokens.ts';
 
-const NO_WORDS = new Int32Array(0);
+// Longer keys are rare, and only their start is compared without a loop.
+const INLINE_BYTES = 16;
 
 /**
  * A place in the records, with what the scanner has learnt about it. Producers nearly always write
@@ -18,35 +20,53 @@ export class KeyNode {
   next: KeyNode | undefined = undefined;
   /** The number of the last object that had this key, which is how a duplicate shows. */
   seenIn = 0;
-  /** The length of `"key":`. */
+  /** The length of `"key":`; 0 for a node that is never guessed. */
   readonly length: number;
-  /** `"key":` as words. The last is its final four bytes, and so may overlap the one before. */
-  readonly #words: Int32Array;
+  readonly #spelling: DataView;
+  // Four words that cover up to `INLINE_BYTES` of it, overlapping where it is shorter.
+  readonly #word0: number = 0;
+  readonly #word1: number = 0;
+  readonly #word2: number = 0;
+  readonly #word3: number = 0;
+  readonly #at1: number = 0;
+  readonly #at2: number = 0;
+  readonly #at3: number = 0;
   #spellings: Dictionary | undefined = undefined;
   /** By their id in `#spellings`. */
   readonly #members: (KeyNode | undefined)[] = [undefined];
   readonly #elements: KeyNode[] = [];
 
-  constructor(place: Place, quotedKey?: Buffer) {
+  constructor(place: Place, quotedKey: Uint8Array = new Uint8Array(0)) {
     this.place = place;
     this.sink = place.sink;
-    this.length = quotedKey === undefined ? 0 : quotedKey.length + 1;
-    this.#words = quotedKey === undefined ? NO_WORDS : wordsOf(quotedKey);
+    const spelling = (this.#spelling = new DataView(withColon(quotedKey).buffer));
+    this.length = spelling.byteLength < 4 ? 0 : spelling.byteLength;
+    if (this.length === 0) return;
+    this.#at3 = Math.min(this.length, INLINE_BYTES) - 4;
+    this.#at1 = Math.min(4, this.#at3);
+    this.#at2 = Math.min(8, this.#at3);
+    this.#word0 = spelling.getInt32(0, true);
+    this.#word1 = spelling.getInt32(this.#at1, true);
+    this.#word2 = spelling.getInt32(this.#at2, true);
+    this.#word3 = spelling.getInt32(this.#at3, true);
   }
 
   /** Whether this key and its colon stand at `at`. The caller has checked that `length` fits. */
   standsAt(view: DataView, at: number): boolean {
-    const words = this.#words;
-    const last = words.length - 1;
-    for (let word = 0; word < last; word++) {
-      if (view.getInt32(at + word * 4, true) !== words[word]) return false;
-    }
-    return last >= 0 && view.getInt32(at + this.length - 4, true) === words[last];
+    const { length } = this;
+    if (length === 0) return false;
+    const difference =
+      (view.getInt32(at, true) ^ this.#word0) |
+      (view.getInt32(at + this.#at1, true) ^ this.#word1) |
+      (view.getInt32(at + this.#at2, true) ^ this.#word2) |
+      (view.getInt32(at + this.#at3, true) ^ this.#word3);
+    if (difference !== 0) return false;
+    return length <= INLINE_BYTES || sameBytes(this.#spelling, 0, view, at, at + length);
   }
 
   /** The member that this unescaped key names, if it has been learnt. */
-  member(key: Bytes, start: number, end: number): KeyNode | undefined {
-    return this.#members[this.#spellings?.find(key, start, end) ?? 0];
+  member(key: Bytes, start: number, end: number, hash?: number): KeyNode | undefined {
+    return this.#members[this.#spellings?.find(key, start, end, hash) ?? 0];
   }
 
   /** `quotedKey` is the key as the input spells it, which is the form to expect next time. */
@@ -69,11 +89,8 @@ export class KeyNode {
   }
 }
 
-/** None for the empty key, which is shorter than a word, and so is never guessed. */
-function wordsOf(quotedKey: Buffer): Int32Array {
-  const text = Buffer.concat([quotedKey, Buffer.from(':')]);
-  if (text.length < 4) return NO_WORDS;
-  return Int32Array.from({ length: Math.ceil(text.length / 4) }, (_, word) =>
-    text.readInt32LE(Math.min(word * 4, text.length - 4)),
-  );
+function withColon(quotedKey: Uint8Array): Uint8Array {
+  const bytes = new Uint8Array(quotedKey.length + 1).fill(COLON);
+  bytes.set(quotedKey);
+  return bytes;
 }

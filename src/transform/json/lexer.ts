@@ -1,10 +1,12 @@
-import { Bytes } from '../../columns/bytes.ts';
+import { Bytes, mixWord } from '../../columns/bytes.ts';
 import { MAX_NESTING } from '../limits.ts';
-import * as ascii from './ascii.ts';
+import * as tokens from './tokens.ts';
 import { HEX_DIGITS, SHORT_ESCAPES } from './escapes.ts';
 
-/** Returned in place of a position; `failedAt` and `expected` then say why. */
-export const FAILED = -1;
+const { BACKSLASH, CARRIAGE_RETURN, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, DOT } = tokens;
+const { FAILED, LINE_FEED, LOWER_E, LOWER_F, LOWER_N, LOWER_T, LOWER_U, MINUS } = tokens;
+const { OPEN_BRACE, OPEN_BRACKET, PLUS, QUOTE, SPACE, TAB, ZERO } = tokens;
+
 export const VALID_UTF8 = 'valid UTF-8';
 export const LESS_NESTING = `at most ${MAX_NESTING} levels of nesting`;
 
@@ -25,6 +27,8 @@ export class Lexer {
   escaped = false;
   /** The last number, if it was a plain and safe integer; NaN otherwise. */
   integer = Number.NaN;
+  /** The `hashBytes` of the last plain string. */
+  hash = 0;
   failedAt = 0;
   expected = '';
 
@@ -46,16 +50,35 @@ export class Lexer {
   }
 
   skipSpace(at: number): number {
-    return this.byteAt(at) > ascii.SPACE ? at : this.#skipBlanks(at);
+    return this.byteAt(at) > SPACE ? at : this.#skipBlanks(at);
   }
 
   #skipBlanks(at: number): number {
     for (; ; at++) {
       const byte = this.byteAt(at);
-      if (byte === ascii.LINE_FEED) this.newlines++;
-      else if (byte !== ascii.SPACE && byte !== ascii.CARRIAGE_RETURN && byte !== ascii.TAB) break;
+      if (byte === LINE_FEED) this.newlines++;
+      else if (byte !== SPACE && byte !== CARRIAGE_RETURN && byte !== TAB) break;
     }
     return at;
+  }
+
+  /** Like `skipString` for the usual string, ASCII with no escape, and `FAILED` for any other. */
+  skipPlainString(quote: number): number {
+    const { view } = this.source;
+    let hash = 0;
+    for (let at = quote + 1, lastWord = this.end - 4; at <= lastWord; at += 4) {
+      const word = view.getInt32(at, true);
+      const special = specialBytes(word);
+      if (special === 0) {
+        hash = mixWord(hash, word);
+        continue;
+      }
+      const plainBits = bitsBefore(special);
+      if (((word >>> plainBits) & 0xff) !== QUOTE) break;
+      this.hash = hash ^ (word & ~(-1 << plainBits));
+      return at + (plainBits >> 3) + 1;
+    }
+    return FAILED;
   }
 
   skipString(quote: number): number {
@@ -67,11 +90,10 @@ export class Lexer {
       for (; at <= lastWord; at += 4) {
         const special = specialBytes(view.getInt32(at, true));
         if (special === 0) continue;
-        // Only the lowest flag is sure, as a borrow may set those above it.
-        at += (31 - Math.clz32(special & -special)) >> 3;
+        at += bitsBefore(special) >> 3;
         break;
       }
-      if (this.byteAt(at) === ascii.QUOTE) return at + 1;
+      if (this.byteAt(at) === QUOTE) return at + 1;
       at = this.#skipCharacter(at);
       if (at === FAILED) return FAILED;
     }
@@ -79,16 +101,16 @@ export class Lexer {
 
   #skipCharacter(at: number): number {
     const byte = this.byteAt(at);
-    if (byte === ascii.BACKSLASH) return this.#skipEscape(at + 1);
+    if (byte === BACKSLASH) return this.#skipEscape(at + 1);
     if (byte >= 0x80) return this.#skipMultibyte(at, byte);
-    return byte >= ascii.SPACE ? at + 1 : this.fail(at, 'a closing quote');
+    return byte >= SPACE ? at + 1 : this.fail(at, 'a closing quote');
   }
 
   #skipEscape(at: number): number {
     this.escaped = true;
     const letter = this.byteAt(at);
     if (SHORT_ESCAPES[letter] !== 0) return at + 1;
-    if (letter !== ascii.LOWER_U) return this.fail(at, 'an escape such as \\n or \\\\');
+    if (letter !== LOWER_U) return this.fail(at, 'an escape such as \\n or \\\\');
     for (let digit = at + 1; digit <= at + 4; digit++) {
       if (HEX_DIGITS[this.byteAt(digit)]! < 0) return this.fail(digit, 'a hexadecimal digit');
     }
@@ -109,16 +131,17 @@ export class Lexer {
   }
 
   skipNumber(start: number): number {
-    const first = this.byteAt(start) === ascii.MINUS ? start + 1 : start;
+    const { buffer, end } = this;
+    const first = this.byteAt(start) === MINUS ? start + 1 : start;
     let at = first;
     let value = 0;
-    let byte = this.byteAt(at);
-    for (; isDigit(byte); byte = this.byteAt(++at)) value = value * 10 + (byte - ascii.ZERO);
+    let byte = 0;
+    for (; at < end && isDigit((byte = buffer[at]!)); at++) value = value * 10 + (byte - ZERO);
     if (at === first) return this.fail(at, first === start ? 'a value' : 'a digit');
-    if (at > first + 1 && this.buffer[first] === ascii.ZERO) {
+    if (at > first + 1 && buffer[first] === ZERO) {
       return this.fail(first + 1, 'no digit after a leading 0');
     }
-    if (byte === ascii.DOT || (byte | 0x20) === ascii.LOWER_E) return this.#skipFraction(at);
+    if (byte === DOT || (byte | 0x20) === LOWER_E) return this.#skipFraction(at);
     const plain = at - first <= SAFE_DIGITS && (first === start || value !== 0);
     this.integer = !plain ? Number.NaN : first === start ? value : -value;
     return at;
@@ -126,10 +149,10 @@ export class Lexer {
 
   #skipFraction(at: number): number {
     this.integer = Number.NaN;
-    if (this.byteAt(at) === ascii.DOT) at = this.#skipDigits(at + 1);
-    if (at === FAILED || (this.byteAt(at) | 0x20) !== ascii.LOWER_E) return at;
+    if (this.byteAt(at) === DOT) at = this.#skipDigits(at + 1);
+    if (at === FAILED || (this.byteAt(at) | 0x20) !== LOWER_E) return at;
     const sign = this.byteAt(at + 1);
-    return this.#skipDigits(sign === ascii.PLUS || sign === ascii.MINUS ? at + 2 : at + 1);
+    return this.#skipDigits(sign === PLUS || sign === MINUS ? at + 2 : at + 1);
   }
 
   #skipDigits(start: number): number {
@@ -150,27 +173,27 @@ export class Lexer {
   /** From the end of a key to the start of its value. */
   skipColon(at: number): number {
     at = this.skipSpace(at);
-    return this.byteAt(at) === ascii.COLON ? this.skipSpace(at + 1) : this.fail(at, 'a colon');
+    return this.byteAt(at) === COLON ? this.skipSpace(at + 1) : this.fail(at, 'a colon');
   }
 
   skipKey(at: number): number {
-    return this.byteAt(at) === ascii.QUOTE ? this.skipString(at) : this.fail(at, 'a quoted key');
+    return this.byteAt(at) === QUOTE ? this.skipString(at) : this.fail(at, 'a quoted key');
   }
 
   /** Checks a whole value, which lies inside `depth` objects and arrays. */
   skipValue(at: number, depth: number): number {
     switch (this.byteAt(at)) {
-      case ascii.QUOTE:
+      case QUOTE:
         return this.skipString(at);
-      case ascii.OPEN_BRACE:
-        return this.#skipContainer(at, ascii.CLOSE_BRACE, depth + 1);
-      case ascii.OPEN_BRACKET:
-        return this.#skipContainer(at, ascii.CLOSE_BRACKET, depth + 1);
-      case ascii.LOWER_T:
+      case OPEN_BRACE:
+        return this.#skipContainer(at, CLOSE_BRACE, depth + 1);
+      case OPEN_BRACKET:
+        return this.#skipContainer(at, CLOSE_BRACKET, depth + 1);
+      case LOWER_T:
         return this.skipWord(at, 'true');
-      case ascii.LOWER_F:
+      case LOWER_F:
         return this.skipWord(at, 'false');
-      case ascii.LOWER_N:
+      case LOWER_N:
         return this.skipWord(at, 'null');
       default:
         return this.skipNumber(at);
@@ -179,7 +202,7 @@ export class Lexer {
 
   #skipContainer(open: number, close: number, depth: number): number {
     if (depth > MAX_NESTING) return this.fail(open, LESS_NESTING);
-    const isObject = close === ascii.CLOSE_BRACE;
+    const isObject = close === CLOSE_BRACE;
     let at = this.skipSpace(open + 1);
     if (this.byteAt(at) === close) return at + 1;
     for (;;) {
@@ -190,14 +213,14 @@ export class Lexer {
       at = this.skipSpace(at);
       const byte = this.byteAt(at);
       if (byte === close) return at + 1;
-      if (byte !== ascii.COMMA) return this.fail(at, isObject ? 'a comma or }' : 'a comma or ]');
+      if (byte !== COMMA) return this.fail(at, isObject ? 'a comma or }' : 'a comma or ]');
       at = this.skipSpace(at + 1);
     }
   }
 }
 
 function isDigit(byte: number): boolean {
-  return byte >= ascii.ZERO && byte <= ascii.ZERO + 9;
+  return byte >= ZERO && byte <= ZERO + 9;
 }
 
 /**
@@ -207,4 +230,9 @@ function isDigit(byte: number): boolean {
  */
 function specialBytes(word: number): number {
   return (((word ^ 0x02020202) - 0x21212121) | ((word ^ 0x5c5c5c5c) - 0x01010101)) & 0x80808080;
+}
+
+/** The bits of a word before its first special byte. Later flags may be false, set by a borrow. */
+function bitsBefore(special: number): number {
+  return 24 - Math.clz32(special & -special);
 }

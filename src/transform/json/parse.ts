@@ -1,9 +1,12 @@
 import { Bytes } from '../../columns/bytes.ts';
 import { Decimal, type Value } from '../value.ts';
-import * as ascii from './ascii.ts';
+import * as tokens from './tokens.ts';
 import { Unescaper } from './escapes.ts';
-import { FAILED, Lexer } from './lexer.ts';
+import { Lexer } from './lexer.ts';
 import { syntaxError } from './syntax-error.ts';
+
+const { CLOSE_BRACE, CLOSE_BRACKET, COMMA, FAILED, LOWER_F, LOWER_N, LOWER_T, OPEN_BRACE } = tokens;
+const { OPEN_BRACKET, QUOTE } = tokens;
 
 /** Builds values from JSON that `Lexer.skipValue` has already accepted. */
 class Builder {
@@ -21,12 +24,12 @@ class Builder {
     const lexer = this.#lexer;
     const start = this.#at;
     const first = lexer.byteAt(start);
-    if (first === ascii.OPEN_BRACE) return this.#object();
-    if (first === ascii.OPEN_BRACKET) return this.#array();
-    if (first === ascii.QUOTE) return this.#string();
+    if (first === OPEN_BRACE) return this.#object();
+    if (first === OPEN_BRACKET) return this.#array();
+    if (first === QUOTE) return this.#string();
     this.#at = lexer.skipValue(start, 0);
-    if (first === ascii.LOWER_N) return null;
-    if (first === ascii.LOWER_T || first === ascii.LOWER_F) return first === ascii.LOWER_T;
+    if (first === LOWER_N) return null;
+    if (first === LOWER_T || first === LOWER_F) return first === LOWER_T;
     if (!Number.isNaN(lexer.integer)) return lexer.integer;
     return new Decimal(lexer.buffer.toString('latin1', start, this.#at));
   }
@@ -42,7 +45,7 @@ class Builder {
 
   #object(): Map<string, Value> {
     const members = new Map<string, Value>();
-    for (this.#at++; this.#hasNext(ascii.CLOSE_BRACE);) {
+    for (this.#at++; this.#hasNext(CLOSE_BRACE);) {
       const key = this.#string();
       this.#at = this.#lexer.skipColon(this.#at);
       members.set(key, this.#value());
@@ -52,7 +55,7 @@ class Builder {
 
   #array(): Value[] {
     const elements: Value[] = [];
-    for (this.#at++; this.#hasNext(ascii.CLOSE_BRACKET);) elements.push(this.#value());
+    for (this.#at++; this.#hasNext(CLOSE_BRACKET);) elements.push(this.#value());
     return elements;
   }
 
@@ -60,7 +63,7 @@ class Builder {
   #hasNext(close: number): boolean {
     const at = this.#lexer.skipSpace(this.#at);
     const byte = this.#lexer.byteAt(at);
-    if (byte === ascii.COMMA) this.#at = this.#lexer.skipSpace(at + 1);
+    if (byte === COMMA) this.#at = this.#lexer.skipSpace(at + 1);
     else this.#at = byte === close ? at + 1 : at;
     return byte !== close;
   }

@@ -4,12 +4,14 @@ import type { Rows, TextReader } from '../contracts.ts';
 import { unwrap } from '../envelopes/unwrap.ts';
 import { BadInput } from '../fault.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
-import * as ascii from './ascii.ts';
-import { FAILED, Lexer } from './lexer.ts';
+import * as tokens from './tokens.ts';
+import { Lexer } from './lexer.ts';
 import { buildValue } from './parse.ts';
 import { resumePoint } from './recovery.ts';
 import { RecordScanner } from './scanner.ts';
 import { syntaxFault, type SyntaxFault } from './syntax-error.ts';
+
+const { CLOSE_BRACKET, COMMA, FAILED, OPEN_BRACE, OPEN_BRACKET } = tokens;
 
 /** What is needed to go on has not arrived yet. */
 const INCOMPLETE = -2;
@@ -69,14 +71,14 @@ export class JsonReader implements TextReader {
     const byte = this.#lexer.byteAt(at);
     const position = this.#position;
     if (position !== 'top') {
-      if (byte === ascii.CLOSE_BRACKET) return this.#moveTo('top', at + 1);
-      if (byte === ascii.COMMA) {
+      if (byte === CLOSE_BRACKET) return this.#moveTo('top', at + 1);
+      if (byte === COMMA) {
         return this.#moveTo(position === 'damaged_list' ? position : 'before_record', at + 1);
       }
       if (position === 'before_record') return this.#listedRecord(at);
     }
     // Between the records of a list only commas are checked loosely: no value can be misread.
-    if (byte === ascii.OPEN_BRACKET && !this.#excerpt) return this.#array(at);
+    if (byte === OPEN_BRACKET && !this.#excerpt) return this.#array(at);
     return this.#record(at);
   }
 
@@ -93,8 +95,7 @@ export class JsonReader implements TextReader {
     lexer.newlines = newlines;
     if (inside === lexer.end && !this.#last) return INCOMPLETE;
     const first = lexer.byteAt(inside);
-    const isList =
-      first === ascii.OPEN_BRACE || first === ascii.OPEN_BRACKET || first === ascii.CLOSE_BRACKET;
+    const isList = first === OPEN_BRACE || first === OPEN_BRACKET || first === CLOSE_BRACKET;
     return isList ? this.#moveTo('before_record', open + 1) : this.#record(open);
   }
 
@@ -107,7 +108,7 @@ export class JsonReader implements TextReader {
   #record(start: number): number {
     const lexer = this.#lexer;
     const line = lexer.newlines + 1;
-    if (lexer.byteAt(start) === ascii.OPEN_BRACE && !this.#unwraps()) {
+    if (lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps()) {
       this.#rows.begin();
       const end = this.#scanner.scan(start);
       if (end !== FAILED && end - start <= MAX_RECORD_BYTES) {
@@ -129,7 +130,7 @@ export class JsonReader implements TextReader {
     const first = lexer.byteAt(start);
     const end = lexer.skipValue(start, 0);
     if (end === FAILED) return this.#damaged(start, line, syntaxFault(lexer, start));
-    if (first !== ascii.OPEN_BRACE && first !== ascii.OPEN_BRACKET) {
+    if (first !== OPEN_BRACE && first !== OPEN_BRACKET) {
       // Outside a list this is most likely a line of plain text that starts with a number.
       if (this.#position !== 'before_record') return this.#damaged(start, line, NOT_A_RECORD);
       if (end === lexer.end && !this.#last) return INCOMPLETE;

@@ -1,10 +1,13 @@
 import type { Place, Sink } from '../contracts.ts';
 import { MAX_NESTING } from '../limits.ts';
-import * as ascii from './ascii.ts';
+import * as tokens from './tokens.ts';
 import { Unescaper } from './escapes.ts';
 import { KeyNode } from './key-tree.ts';
-import { FAILED, type Lexer } from './lexer.ts';
+import type { Lexer } from './lexer.ts';
 import { buildValue } from './parse.ts';
+
+const { CLOSE_BRACE, CLOSE_BRACKET, COMMA, FAILED, LOWER_F, LOWER_N, LOWER_T, OPEN_BRACE } = tokens;
+const { OPEN_BRACKET, QUOTE, SPACE, ZERO } = tokens;
 
 // Keys that are really data, such as ids, must not grow the tree for ever.
 const MAX_LEARNT_BYTES = 8 * 1024 * 1024;
@@ -41,52 +44,60 @@ export class RecordScanner {
 
   #object(parent: KeyNode, open: number, depth: number): number {
     const lexer = this.#lexer;
-    const { view } = lexer.source;
+    const { source, end } = lexer;
+    const { view } = source;
     const object = ++this.#objects;
     let at = lexer.skipSpace(open + 1);
-    if (lexer.byteAt(at) === ascii.CLOSE_BRACE) return at + 1;
+    if (lexer.byteAt(at) === CLOSE_BRACE) return at + 1;
     let previous: KeyNode | undefined;
-    let key = parent.first;
-    for (;;) {
-      if (key !== undefined && at + key.length <= lexer.end && key.standsAt(view, at)) {
-        at = lexer.skipSpace(at + key.length);
+    for (let key = parent.first; ; previous = key, key = key.next) {
+      if (key !== undefined && at + key.length < end && key.standsAt(view, at)) {
+        at += key.length;
       } else {
         key = this.#lookUp(parent, at);
-        if (key === undefined) return FAILED;
+        at = key === undefined ? FAILED : lexer.skipColon(this.#keyEnd);
+        if (key === undefined || at === FAILED || at === end) return FAILED;
         if (previous === undefined) parent.first = key;
         else previous.next = key;
-        at = lexer.skipColon(this.#keyEnd);
       }
       // The last of two equal keys must win whole, which is the general path's work.
-      if (at === FAILED || key.seenIn === object) return FAILED;
+      if (key.seenIn === object) return FAILED;
       key.seenIn = object;
-      at = this.#value(key, at, depth);
-      if (at === FAILED) return FAILED;
-      at = lexer.skipSpace(at);
-      const byte = lexer.byteAt(at);
-      if (byte !== ascii.COMMA) return byte === ascii.CLOSE_BRACE ? at + 1 : FAILED;
+
+      const { sink } = key;
+      const first = view.getUint8(at);
+      if (sink !== undefined && first === QUOTE) at = this.#string(sink, at);
+      else at = this.#value(key, first > SPACE ? at : lexer.skipSpace(at), depth);
+      if (at === FAILED || at === end) return FAILED;
+
+      if (view.getUint8(at) !== COMMA) {
+        at = lexer.skipSpace(at);
+        const byte = lexer.byteAt(at);
+        if (byte !== COMMA) return byte === CLOSE_BRACE ? at + 1 : FAILED;
+      }
       at = lexer.skipSpace(at + 1);
-      previous = key;
-      key = key.next;
     }
   }
 
   #lookUp(parent: KeyNode, quote: number): KeyNode | undefined {
     const lexer = this.#lexer;
-    const keyEnd = (this.#keyEnd = lexer.skipKey(quote));
-    if (keyEnd === FAILED) return undefined;
-    let { source } = lexer;
-    let start = quote + 1;
-    let end = keyEnd - 1;
-    if (lexer.escaped) {
-      end = this.#unescaper.run(lexer.buffer, start, end);
-      source = this.#unescaper.output;
-      start = 0;
-    }
-    const known = parent.member(source, start, end);
-    if (known !== undefined || !this.#mayLearn(keyEnd - quote)) return known;
-    const key = source.buffer.subarray(start, end);
-    return parent.learnMember(key, lexer.buffer.subarray(quote, keyEnd));
+    if (lexer.byteAt(quote) !== QUOTE) return undefined;
+    const end = (this.#keyEnd = lexer.skipPlainString(quote));
+    const known =
+      end === FAILED ? undefined : parent.member(lexer.source, quote + 1, end - 1, lexer.hash);
+    return known ?? this.#lookUpUnusual(parent, quote);
+  }
+
+  /** A key that is new, or has escapes, or is not ASCII. */
+  #lookUpUnusual(parent: KeyNode, quote: number): KeyNode | undefined {
+    const lexer = this.#lexer;
+    const end = (this.#keyEnd = lexer.skipString(quote));
+    if (end === FAILED) return undefined;
+    const length = this.#unescaper.run(lexer.buffer, quote + 1, end - 1);
+    const key = this.#unescaper.output;
+    const known = parent.member(key, 0, length);
+    if (known !== undefined || !this.#mayLearn(end - quote)) return known;
+    return parent.learnMember(key.buffer.subarray(0, length), lexer.buffer.subarray(quote, end));
   }
 
   #mayLearn(keyLength: number): boolean {
@@ -97,14 +108,14 @@ export class RecordScanner {
   #array(parent: KeyNode, open: number, depth: number): number {
     const lexer = this.#lexer;
     let at = lexer.skipSpace(open + 1);
-    if (lexer.byteAt(at) === ascii.CLOSE_BRACKET) return at + 1;
+    if (lexer.byteAt(at) === CLOSE_BRACKET) return at + 1;
     for (let index = 0; ; index++) {
       const node = parent.element(index) ?? (this.#mayLearn(0) && parent.learnElement(index));
       at = node === false ? FAILED : this.#value(node, at, depth);
       if (at === FAILED) return FAILED;
       at = lexer.skipSpace(at);
       const byte = lexer.byteAt(at);
-      if (byte !== ascii.COMMA) return byte === ascii.CLOSE_BRACKET ? at + 1 : FAILED;
+      if (byte !== COMMA) return byte === CLOSE_BRACKET ? at + 1 : FAILED;
       at = lexer.skipSpace(at + 1);
     }
   }
@@ -113,12 +124,12 @@ export class RecordScanner {
     const { sink } = node;
     const first = this.#lexer.byteAt(at);
     if (sink === undefined) return this.#inside(node, first, at, depth);
-    if (first === ascii.QUOTE) return this.#string(sink, at);
+    if (first === QUOTE) return this.#string(sink, at);
     // A minus sign and the digits come before every other byte that can start a value.
-    if (first <= ascii.ZERO + 9) return this.#number(sink, at);
+    if (first <= ZERO + 9) return this.#number(sink, at);
     const end = this.#lexer.skipValue(at, depth);
-    if (end === FAILED || first === ascii.LOWER_N) return end;
-    if (first === ascii.LOWER_T || first === ascii.LOWER_F) sink.value(first === ascii.LOWER_T);
+    if (end === FAILED || first === LOWER_N) return end;
+    if (first === LOWER_T || first === LOWER_F) sink.value(first === LOWER_T);
     else node.place.put(buildValue(this.#lexer.source, at, end));
     return end;
   }
@@ -127,15 +138,21 @@ export class RecordScanner {
   #inside(node: KeyNode, first: number, at: number, depth: number): number {
     if (depth < MAX_NESTING) {
       const { place } = node;
-      if (first === ascii.OPEN_BRACE && place.opensObjects)
-        return this.#object(node, at, depth + 1);
-      if (first === ascii.OPEN_BRACKET && place.opensArrays)
-        return this.#array(node, at, depth + 1);
+      if (first === OPEN_BRACE && place.opensObjects) return this.#object(node, at, depth + 1);
+      if (first === OPEN_BRACKET && place.opensArrays) return this.#array(node, at, depth + 1);
     }
     return this.#lexer.skipValue(at, depth);
   }
 
   #string(sink: Sink, quote: number): number {
+    const lexer = this.#lexer;
+    const end = lexer.skipPlainString(quote);
+    if (end === FAILED) return this.#unusualString(sink, quote);
+    sink.text(lexer.source, quote + 1, end - 1, lexer.hash);
+    return end;
+  }
+
+  #unusualString(sink: Sink, quote: number): number {
     const lexer = this.#lexer;
     const end = lexer.skipString(quote);
     if (end === FAILED) return FAILED;

@@ -1,9 +1,11 @@
+import type { BytesColumn } from '../../columns/bytes-column.ts';
 import type { Bytes } from '../../columns/bytes.ts';
 import type { Column } from '../../columns/column.ts';
 import type { OutputColumn } from '../../schema/types.ts';
 import { numeralOf, textOf } from '../cells/base.ts';
 import type { CompiledType } from '../cells/compile.ts';
 import type { Constant } from '../cells/nulls.ts';
+import { StringCell } from '../cells/string.ts';
 import type { Cell, Sink } from '../contracts.ts';
 import type { Value } from '../value.ts';
 
@@ -18,6 +20,8 @@ export class ColumnWriter implements Sink {
   readonly spec: OutputColumn;
   readonly #type: CompiledType;
   readonly #open: OpenRow;
+  /** Set for a string column with no checks. Most are, and a call to a cell cannot be inlined. */
+  #strings: BytesColumn | undefined;
   column!: Column;
   cell!: Cell;
   fallback: Constant | undefined;
@@ -32,10 +36,13 @@ export class ColumnWriter implements Sink {
   attach(column: Column): void {
     this.column = column;
     this.cell = this.#type.cell(column);
+    this.#strings = this.cell instanceof StringCell ? (column as BytesColumn) : undefined;
     this.fallback = this.#type.fallback(column);
   }
 
-  text(source: Bytes, start: number, end: number): void {
+  text(source: Bytes, start: number, end: number, hash?: number): void {
+    if (this.#strings !== undefined)
+      return this.#strings.set(this.#open.row, source, start, end, hash);
     const fault = this.cell.text(this.#open.row, source, start, end);
     if (fault !== undefined) this.#open.refuse(this, textOf(source, start, end), fault);
   }

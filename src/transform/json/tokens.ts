@@ -1,3 +1,8 @@
+// V8 does not fold imported constants into compiled code, so hot modules copy the ones they use.
+
+/** Returned in place of a position; the lexer's `failedAt` and `expected` then say why. */
+export const FAILED = -1;
+
 export const TAB = 0x09;
 export const LINE_FEED = 0x0a;
 export const CARRIAGE_RETURN = 0x0d;
