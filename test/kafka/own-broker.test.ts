@@ -210,6 +210,51 @@ describe(
       assert.ok(Buffer.from(reject.data).includes('"n":99') && others.length === 0);
     });
 
+    test('the broker is absent at one start, and goes away under another worker', async (t) => {
+      const [early, late] = [await pipeline(t, kafka), await pipeline(t, kafka)];
+      const probe = async (worker, path) => (await worker.get(path)).status;
+      const running = early.spawn();
+      await Promise.all([early, late].map((events) => events.produce(numbered(0, 50))));
+      await early.hasNoLag();
+      assert.equal(await probe(running, '/readyz'), 200);
+
+      await broker.stop();
+      const stoppedMs = Date.now();
+      const workers = [running, late.spawn()];
+      for (const worker of workers) {
+        await until('it knows', () => worker.stderr.includes('ECONNREFUSED'));
+      }
+      const { status, stdout } = await early.command('status');
+      assert.deepEqual(
+        [status, JSON.parse(stdout).rows, JSON.parse(stdout).sources[0].lag],
+        [1, 50, null],
+      );
+      do {
+        for (const worker of workers) {
+          assert.deepEqual(
+            [await probe(worker, '/readyz'), await probe(worker, '/healthz')],
+            [503, 200],
+          );
+        }
+        await setTimeout(250);
+      } while (Date.now() < stoppedMs + OUTAGE_SECONDS * 1000);
+
+      await broker.start();
+      await kafka.close();
+      kafka = kafkaClient(broker.address);
+      for (const events of [early, late]) await kafka.produce(events.topic, numbered(50, 100));
+      for (const [at, events] of [early, late].entries()) {
+        await events.hasRows(100);
+        await until('it is ready', async () => (await probe(workers[at], '/readyz')) === 200);
+        await until(
+          'Kafka is told',
+          async () => (await kafka.committed(events.groupId, events.topic))[0] === 100,
+        );
+        assert.deepEqual(await events.numbers(), range(0, 100));
+      }
+    });
+
+    // Last, because Kafka may give later topics to the broker that this one takes away.
     test(
       'one broker of two dies: leaders move, and only its own partition waits',
       needsKcat,
@@ -262,49 +307,5 @@ describe(
         assert.deepEqual(await events.numbers(), range(0, 60));
       },
     );
-
-    test('the broker is absent at one start, and goes away under another worker', async (t) => {
-      const [early, late] = [await pipeline(t, kafka), await pipeline(t, kafka)];
-      const probe = async (worker, path) => (await worker.get(path)).status;
-      const running = early.spawn();
-      await Promise.all([early, late].map((events) => events.produce(numbered(0, 50))));
-      await early.hasNoLag();
-      assert.equal(await probe(running, '/readyz'), 200);
-
-      await broker.stop();
-      const stoppedMs = Date.now();
-      const workers = [running, late.spawn()];
-      for (const worker of workers) {
-        await until('it knows', () => worker.stderr.includes('ECONNREFUSED'));
-      }
-      const { status, stdout } = await early.command('status');
-      assert.deepEqual(
-        [status, JSON.parse(stdout).rows, JSON.parse(stdout).sources[0].lag],
-        [1, 50, null],
-      );
-      do {
-        for (const worker of workers) {
-          assert.deepEqual(
-            [await probe(worker, '/readyz'), await probe(worker, '/healthz')],
-            [503, 200],
-          );
-        }
-        await setTimeout(250);
-      } while (Date.now() < stoppedMs + OUTAGE_SECONDS * 1000);
-
-      await broker.start();
-      await kafka.close();
-      kafka = kafkaClient(broker.address);
-      for (const events of [early, late]) await kafka.produce(events.topic, numbered(50, 100));
-      for (const [at, events] of [early, late].entries()) {
-        await events.hasRows(100);
-        await until('it is ready', async () => (await probe(workers[at], '/readyz')) === 200);
-        await until(
-          'Kafka is told',
-          async () => (await kafka.committed(events.groupId, events.topic))[0] === 100,
-        );
-        assert.deepEqual(await events.numbers(), range(0, 100));
-      }
-    });
   },
 );
