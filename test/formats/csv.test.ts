@@ -75,7 +75,7 @@ for (const [name, [input, details]] of Object.entries(CLEAN)) {
 const ONE_BAD = {
   'a stray delimiter': [
     '5,1,Ross, north',
-    /^2: the record has 4 fields where the transform reads 3; a value that holds "," must be in quotes/,
+    /^2: the record has 4 fields where the transform reads 3; a value that holds ",", as "Ross, north" seems to, must be in quotes/,
   ],
   'a lost delimiter': [
     '5,1',
@@ -137,12 +137,42 @@ test('a transform that reads only the first fields still notices a shift', async
   assert.match(reasons.join('\n'), /6 fields where the other records have 5.*\n.*4 fields where/);
 });
 
-test('a message of one record is compared with those before it, and a new width takes over', async () => {
-  const usual = Array.from({ length: 20 }, () => '1,1.5,a');
-  const stray = await load([...usual, '2,2.5,Ross, north', '3,3.5,c']);
-  assert.deepEqual(stray.rows.slice(19), ['1.5|a', '3.5|c']);
-  const wider = await load([...usual, ...usual.map((record) => `${record},new`)]);
-  assert.equal(wider.rejects.length, 7);
+test('a message has one fate, whatever came before it, and the same as a file', async () => {
+  const columns = { ...COLUMNS, swell: 'double', gulls: 'uint8' };
+  const fates = {
+    '1,1.5,a,2,7': '1.5|a|2|7',
+    // A producer has added fields.
+    '1,1.5,a,2.5,7,new': '1.5|a|2.5|7',
+    '1,1.5,a,2.5,7,8,9,10': '1.5|a|2.5|7',
+    '1,1.5,a,2,7,8': '1.5|a|2|7',
+    '1,1,a,2,7,new': '1|a|2|7',
+    '1,1,a,"2","7","8"': '1|a|2|7',
+    '1,1.5,a,2.5,7,new, and spare': '1.5|a|2.5|7',
+    '1, 1.5, a, 2.5, 7, new': '1.5| a|2.5|7',
+    // A value is cut in two.
+    '1,1,a,2,5,7': /"2,5" looks like one number/,
+    '1,1,5,a,2,5,7': /"1,5" looks like one number/,
+    '1,1.5,a,2,125.5,7': /"2,125.5" looks like one number/,
+    '1,1.5,Ross, north,2,7': /as "Ross, north" seems to, must be in quotes/,
+    '1,1.5,2,7': /4 fields where the transform reads 5/,
+  };
+  const usual = Array.from({ length: 20 }, () => '1,1.5,a,2,7');
+  const wider = usual.map((record) => `${record},x,y,z,z`);
+  for (const [record, fate] of Object.entries(fates)) {
+    for (const input of [[record], [`${record}\n\n`], [...usual, record], [...wider, record]]) {
+      const { rows, reasons } = await load(input, {}, { columns });
+      const stored = typeof fate === 'string';
+      assert.equal(rows.length, input.length - (stored ? 0 : 1), `${record}: ${reasons[0]}`);
+      if (stored) assert.equal(rows.at(-1), fate);
+      else assert.match(reasons[0], fate);
+    }
+  }
+});
+
+test('an unquoted comma in the last field of every record cuts no value short', async () => {
+  const { rows, reasons } = await load('1,1.5,(KHTML, like Gecko)\n2,2.5,(KHTML, like Gecko)');
+  assert.deepEqual(rows, []);
+  assert.match(reasons[1], /must be in quotes/);
 });
 
 test('an unskipped header of a transform with only strings is known by its names', async () => {

@@ -5,9 +5,9 @@ import type { CsvFormat } from '../../schema/types.ts';
 import { describeValue } from '../describe.ts';
 import type { Layout } from './layout.ts';
 import { CsvScanner } from './scanner.ts';
+import type { SplitValues } from './split-values.ts';
 import type { Width } from './width.ts';
 
-const COMMA = 0x2c;
 const BACKSLASH = 0x5c;
 const IS_JSON = 'it looks like JSON, and not like CSV';
 const USUAL_DELIMITERS = Buffer.from(',;\t|\x01 ');
@@ -15,12 +15,14 @@ const USUAL_DELIMITERS = Buffer.from(',;\t|\x01 ');
 export class Causes {
   readonly #format: CsvFormat;
   readonly #layout: Layout;
+  readonly #splits: SplitValues;
   /** Tries other delimiters, and leaves the reader's scanner as it is. */
   readonly #trial: CsvScanner;
 
-  constructor(format: CsvFormat, layout: Layout) {
+  constructor(format: CsvFormat, layout: Layout, splits: SplitValues) {
     this.#format = format;
     this.#layout = layout;
+    this.#splits = splits;
     this.#trial = new CsvScanner(format, 0);
   }
 
@@ -67,7 +69,6 @@ export class Causes {
   #widthCause(source: Bytes, start: number, scanner: CsvScanner, width: Width): string {
     const { buffer } = source;
     const { count, delimiter, stop } = scanner;
-    const fields = scanner.texts(buffer);
     const other = this.#otherDelimiter(source, start, stop, delimiter, count);
     if (other) return other;
     if (looksLikeJson(buffer, start, stop)) return IS_JSON;
@@ -77,11 +78,12 @@ export class Causes {
     if (count < width.fields) {
       return 'it may be cut off, or have lost a delimiter; a title above the data needs skip_head';
     }
-    const decimal =
-      delimiter === COMMA ? this.#layout.splitDecimal(fields, count - width.fields) : undefined;
-    const cause = decimal
-      ? `${describeValue(decimal)} looks like one number with a decimal comma or a thousands separator`
-      : `a value that holds ${character(delimiter)} must be in quotes`;
+    const split = this.#splits.find(buffer, width.fields);
+    const example = split ? `, as ${describeValue(split.text)} seems to,` : '';
+    const cause =
+      split?.kind === 'number'
+        ? `${describeValue(split.text)} looks like one number with a decimal comma or a thousands separator`
+        : `a value that holds ${character(delimiter)}${example} must be in quotes`;
     if (width.basis === 'the header has') return cause;
     return `${cause}; if the last fields are spare, add a column with "ignore": true and "from_input_index": ${count - 1}`;
   }

@@ -1,7 +1,5 @@
 import type { OutputColumn, Transform } from '../../schema/types.ts';
 
-/** As in 3,14 and 1.234,5, or in 1,234.5. */
-const SPLIT_NUMBER = /^\s*[-+]?(\d+(\.\d{3})*,\d+|\d{1,3},\d{3}\.\d+)\s*$/;
 const NUMERIC = /^(u?int\d+|double|epoch)$/;
 
 interface Placed {
@@ -18,7 +16,6 @@ export class Layout {
   /** The field of the primary time, if it is read straight from the input. */
   readonly primary: Placed | undefined;
   readonly #placed: readonly Placed[];
-  readonly #doubles: readonly number[];
 
   constructor(transform: Transform) {
     const placed = transform.columns.flatMap((column) => {
@@ -32,8 +29,6 @@ export class Layout {
     this.leastWidth = widthOf(placed.filter(({ column }) => !isOptional(column)));
     this.primary = placed.find(({ column }) => column.primary && column.script === undefined);
     this.#placed = placed;
-    const doubles = placed.filter(({ column }) => column.datatype.type === 'double');
-    this.#doubles = doubles.map(({ index }) => index);
   }
 
   /** Has words where the time and the numbers belong, or else the columns' own names. */
@@ -74,12 +69,18 @@ export class Layout {
     );
   }
 
-  /** The number, such as "3,14", that may have been cut in two and made these fields too many. */
-  splitDecimal(fields: readonly string[], surplus: number): string | undefined {
-    if (surplus < 1 || surplus > this.#doubles.length) return undefined;
-    return this.#doubles
-      .map((index) => `${fields[index]},${fields[index + 1]}`)
-      .find((text) => SPLIT_NUMBER.test(text));
+  /** The fields that columns of these types read, in order. */
+  indexesOf(types: RegExp): number[] {
+    const typed = this.#placed.filter(({ column }) => types.test(column.datatype.type));
+    return [...new Set(typed.map(({ index }) => index))].sort((a, b) => a - b);
+  }
+
+  /** False for a word where a number is read. */
+  mayHold(index: number, text: string): boolean {
+    if (!/^\s*\p{L}/u.test(text) || /^\s*(nan|inf)/i.test(text)) return true;
+    return this.#placed.every(({ index: at, column: { datatype } }) => {
+      return at !== index || !NUMERIC.test(datatype.type) || datatype.nullValues.includes(text);
+    });
   }
 }
 

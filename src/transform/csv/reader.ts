@@ -9,6 +9,7 @@ import { Causes } from './causes.ts';
 import { Layout } from './layout.ts';
 import { type Found, Records } from './records.ts';
 import { CsvScanner } from './scanner.ts';
+import { SplitValues } from './split-values.ts';
 import { type Sample, type Width, Widths } from './width.ts';
 
 /** The first records of an input settle its width, and are where a header is looked for. */
@@ -17,7 +18,6 @@ const SAMPLE_BYTES = 1024 * 1024;
 const HEADER_RECORDS = 3;
 /** Fields kept beyond those that are read, to show in messages. */
 const SPARE_FIELDS = 8;
-const COMMA = 0x2c;
 
 /** Reads CSV in place: fields reach their columns as spans, with no string or object for each. */
 export class CsvReader implements TextReader {
@@ -27,6 +27,7 @@ export class CsvReader implements TextReader {
   readonly #scanner: CsvScanner;
   readonly #records: Records;
   readonly #widths: Widths;
+  readonly #splits: SplitValues;
   readonly #causes: Causes;
 
   #excerpt = false;
@@ -51,7 +52,8 @@ export class CsvReader implements TextReader {
     this.#scanner = new CsvScanner(this.#format, kept);
     this.#records = new Records(this.#format, this.#scanner);
     this.#widths = new Widths(this.#layout);
-    this.#causes = new Causes(this.#format, this.#layout);
+    this.#splits = new SplitValues(this.#layout, this.#scanner);
+    this.#causes = new Causes(this.#format, this.#layout, this.#splits);
   }
 
   open(excerpt: boolean): void {
@@ -129,7 +131,7 @@ export class CsvReader implements TextReader {
     if (this.#excerpt) {
       this.#width = this.#widths.ofExcerpt(count);
     } else if (last && this.#records.next === end && this.#headerFields === 0) {
-      this.#width = this.#widths.ofOne(count, () => this.#hasSplitDecimal(source.buffer));
+      this.#width = this.#widths.ofOne(count, this.#hasSplitValue(source.buffer));
     } else {
       const samples = this.#sample(source, end, last);
       this.#width = samples && this.#widths.ofMany(samples, this.#headerFields);
@@ -151,18 +153,15 @@ export class CsvReader implements TextReader {
       samples.push({
         fields: scanner.count,
         endsWithDelimiter: source.buffer[ahead.stop - 1] === scanner.delimiter,
-        hasSplitDecimal: this.#hasSplitDecimal(source.buffer),
+        hasSplitValue: this.#hasSplitValue(source.buffer),
       });
     }
     scanner.scan(source, start, stop, true);
     return last || isEnough() || end - start > MAX_RECORD_BYTES ? samples : undefined;
   }
 
-  #hasSplitDecimal(buffer: Buffer): boolean {
-    const scanner = this.#scanner;
-    const surplus = scanner.count - this.#layout.width;
-    if (surplus <= 0 || scanner.delimiter !== COMMA) return false;
-    return this.#layout.splitDecimal(scanner.texts(buffer), surplus) !== undefined;
+  #hasSplitValue(buffer: Buffer): boolean {
+    return this.#splits.find(buffer, this.#layout.width) !== undefined;
   }
 
   #isHeader(buffer: Buffer): boolean {

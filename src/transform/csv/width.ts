@@ -1,5 +1,6 @@
 // A stray or lost delimiter shifts every value after it, and only the number of fields shows it.
 // A transform may read just the first fields, so the right number has to come from the input.
+// It comes from this input alone: a message's fate must not depend on which worker read what before.
 import type { Layout } from './layout.ts';
 
 /** How many fields a record must have, and how that is known. */
@@ -12,23 +13,17 @@ export interface Width {
 export interface Sample {
   readonly fields: number;
   readonly endsWithDelimiter: boolean;
-  readonly hasSplitDecimal: boolean;
+  readonly hasSplitValue: boolean;
 }
 
-const MAX_CONFIDENCE = 8;
-
-/** Settles the width of each input that one reader is given. */
+/** Settles the width of an input. */
 export class Widths {
   readonly #layout: Layout;
   readonly declared: Width;
-  /** A running majority among inputs of one record, such as most Kafka messages. */
-  #usual: Width;
-  #confidence = 0;
 
   constructor(layout: Layout) {
     this.#layout = layout;
     this.declared = { fields: layout.width, basis: 'the transform reads' };
-    this.#usual = this.declared;
   }
 
   /** `headerFields` is 0 when no skipped line was wide enough to be the header. */
@@ -47,25 +42,15 @@ export class Widths {
     // The transform's own width is far likelier than any other, so a minority of it is enough.
     const asDeclared = groups.get(this.declared.fields)?.length ?? 0;
     if (fields === undefined || 4 * asDeclared >= commonest.length) return this.declared;
-    if (commonest.every((sample) => sample.hasSplitDecimal)) return this.declared;
+    if (commonest.every((sample) => sample.hasSplitValue)) return this.declared;
     return { fields, basis: 'the other records have' };
   }
 
-  /** A record that stands alone is compared with those that came alone before it. */
-  ofOne(fields: number, hasSplitDecimal: () => boolean): Width {
-    if (fields === this.#usual.fields) {
-      this.#confidence = Math.min(this.#confidence + 1, MAX_CONFIDENCE);
-      return this.#usual;
-    }
-    const isDeclared = fields === this.declared.fields;
-    if (fields < this.#layout.leastWidth || (!isDeclared && hasSplitDecimal())) {
-      return this.declared;
-    }
-    if (--this.#confidence <= 0) {
-      this.#usual = isDeclared ? this.declared : { fields, basis: 'the other records have' };
-      this.#confidence = 1;
-    }
-    return isDeclared ? this.declared : this.#usual;
+  /** A record with no neighbours may have spare fields, unless it shows a value cut in two. */
+  ofOne(fields: number, hasSplitValue: boolean): Width {
+    const { declared } = this;
+    if (fields === declared.fields || fields < this.#layout.leastWidth) return declared;
+    return hasSplitValue ? declared : { fields, basis: declared.basis };
   }
 
   /** A reject that is read again has no neighbours, and its width may be why it was refused. */
