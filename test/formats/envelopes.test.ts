@@ -99,6 +99,18 @@ test('a fault refuses its envelope whole, names its place, and spares the next e
       }),
       /expands to more than the limit/,
     ],
+    [
+      json({ note: 'x'.repeat(100_000), ...JSON.parse(firehose(gzipSync('{}'.repeat(3000)))) }),
+      /expands to more than the limit/,
+    ],
+    [json({ records: [{ data: `${'\n'.repeat(1e6)}!` }] }), /is not base64/],
+    [
+      json({
+        ...Object.fromEntries(Array.from({ length: 9 }, (_, n) => [`${'data.'.repeat(n)}n`, 0])),
+        ...JSON.parse(good),
+      }),
+      /leaves no name for "n"/,
+    ],
     [firehose(damaged), /cannot decompress gzip: incorrect data check/],
     [
       firehose(...Array(40).fill(gzipSync(`{"n":"${'x'.repeat(1e6)}"}`))),

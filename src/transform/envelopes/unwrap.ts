@@ -4,26 +4,32 @@ import type { Envelope } from '../../schema/types.ts';
 import { describeBytes, sniff } from '../compression/sniff.ts';
 import { describeValue } from '../describe.ts';
 import { BadInput } from '../fault.ts';
+import { formatText } from '../json/format.ts';
 import { parseJson, parseJsonSequence } from '../json/parse.ts';
-import { MAX_RECORD_BYTES } from '../limits.ts';
+import { MAX_EXPANDED_BYTES, MAX_RECORD_BYTES } from '../limits.ts';
 import type { Value } from '../value.ts';
 
 type Fields = Map<string, Value>;
 
-/** What one of the envelope's fields is taken to cost in each record that gets it. */
-const COPIED_FIELD_BYTES = 8;
-const BASE64 = /^[\w+/\r\n-]*={0,2}\s*$/;
+/** What one of the envelope's fields costs in each record that gets it, beyond its text. */
+const COPIED_FIELD_BYTES = 64;
+/** A prefixed name may clash in its turn. Long chains of that would take cubic time. */
+const MAX_CLASHES = 8;
+const BASE64 = /^[\w+/\r\n-]*={0,2}$/;
 
 /**
  * The records inside an envelope, or inside several, outermost first. Each also gets the fields
  * of the envelopes round it. A fault anywhere refuses the whole, so that it can be replayed whole.
  */
 export function unwrap(record: Value, envelopes: readonly Envelope[]): Value[] {
-  return open(record, envelopes, { bytesLeft: MAX_RECORD_BYTES });
+  return open(record, envelopes, { bytesLeft: MAX_RECORD_BYTES, copiesLeft: MAX_EXPANDED_BYTES });
 }
 
 interface Allowance {
+  /** For what gzip gives. */
   bytesLeft: number;
+  /** For the bytes of the envelopes' own fields, which every record may store anew. */
+  copiesLeft: number;
 }
 
 function open(record: Value, envelopes: readonly Envelope[], allowance: Allowance): Value[] {
@@ -32,9 +38,16 @@ function open(record: Value, envelopes: readonly Envelope[], allowance: Allowanc
   const { list, prefix, contents } = openOne(record, envelope, allowance);
   const shared = [...(record as Fields)].filter(([key]) => key !== list);
   const records = contents.flatMap((content) => open(content, inner, allowance));
-  allowance.bytesLeft -= records.length * shared.length * COPIED_FIELD_BYTES;
-  if (allowance.bytesLeft < 0) throw tooLarge();
+  allowance.copiesLeft -= records.length * sizeOf(shared);
+  if (allowance.copiesLeft < 0) throw tooLarge(MAX_EXPANDED_BYTES);
   return records.map((content) => withShared(content, shared, prefix));
+}
+
+function sizeOf(fields: readonly [string, Value][]): number {
+  return fields.reduce(
+    (size, [key, value]) => size + COPIED_FIELD_BYTES + key.length + formatText(value).length,
+    0,
+  );
 }
 
 interface Opened {
@@ -87,7 +100,7 @@ function firehoseData(entry: Value): Buffer {
   const data = (entry instanceof Map ? entry.get('data') : undefined) ?? null;
   if (data instanceof Uint8Array) return Buffer.from(data);
   // Node's decoder skips what is not base64, and so would make garbage of plain text.
-  if (typeof data === 'string' && BASE64.test(data)) return Buffer.from(data, 'base64');
+  if (typeof data === 'string' && BASE64.test(data.trimEnd())) return Buffer.from(data, 'base64');
   throw new BadInput('syntax', `${describeValue(data)} is not base64`);
 }
 
@@ -101,13 +114,13 @@ function gunzip(bytes: Buffer, allowance: Allowance): Buffer {
     allowance.bytesLeft -= expanded.length;
     return expanded;
   } catch (error) {
-    if (error instanceof RangeError) throw tooLarge();
+    if (error instanceof RangeError) throw tooLarge(MAX_RECORD_BYTES);
     throw new BadInput('compression', `cannot decompress gzip: ${messageOf(error)}`, error);
   }
 }
 
-function tooLarge(): BadInput {
-  const limit = `the limit of ${MAX_RECORD_BYTES} bytes`;
+function tooLarge(maxBytes: number): BadInput {
+  const limit = `the limit of ${maxBytes} bytes`;
   return new BadInput('too_large', `the envelope expands to more than ${limit}`);
 }
 
@@ -116,7 +129,12 @@ function withShared(content: Value, shared: [string, Value][], prefix: string): 
   const merged: Fields = new Map(shared);
   for (const [key, value] of content) {
     let name = key;
-    while (merged.has(name)) name = prefix + name;
+    for (let clashes = 0; merged.has(name); clashes++) {
+      if (clashes === MAX_CLASHES) {
+        throw new BadInput('syntax', `the envelope leaves no name for ${describeValue(key)}`);
+      }
+      name = prefix + name;
+    }
     merged.set(name, value);
   }
   return merged;
