@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { compileDerived } from '../../src/transform/derived/formula.ts';
+import { dateOf, timestampOf } from '../../src/transform/logical-types.ts';
 import { Decimal, Instant } from '../../src/transform/value.ts';
 
 const NOW = Date.parse('2024-03-11T05:30:00Z');
@@ -115,6 +116,15 @@ test('the plain types keep exact values and refuse others', () => {
   for (const type of ['epoc', 'regexp', 'string', 'int', 'number', 'boolean']) {
     assert.equal(derive({ type }, null), null);
   }
+});
+
+test('typed times and bytes become the text that a string column would get, or are refused', () => {
+  const text = (value) => derive({ type: 'string' }, value);
+  assert.equal(text(timestampOf(1_700_000_000_123_456n, 6)), '2023-11-14T22:13:20.123456Z');
+  assert.equal(text(dateOf(1)), '1970-01-02');
+  assert.equal(text(new Instant(9e18)), '9000000000000000000');
+  assert.equal(text(Buffer.from('café')), 'café');
+  assert.throws(() => text(Buffer.from('café', 'latin1')), { rejectCode: 'value' });
 });
 
 test('a template reads variables, and is null when one is missing', () => {

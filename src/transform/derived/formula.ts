@@ -1,8 +1,9 @@
 // Derived fields, as LinkedIn's Data Integration Library (DIL) defines them.
+import { isUtf8 } from 'node:buffer';
 import type { DerivedField } from '../../schema/types.ts';
 import { describeValue } from '../describe.ts';
 import { BadInput } from '../fault.ts';
-import { formatJson } from '../json/format.ts';
+import { formatText } from '../json/format.ts';
 import { compilePattern } from '../time/pattern.ts';
 import { Decimal, Instant, type Value } from '../value.ts';
 import { checkedZone, compileDaysAgo, compileTimeText } from './epoch.ts';
@@ -108,11 +109,11 @@ function compileSearch(pattern: string, refuse: Refuse): (value: Present) => Val
   };
 }
 
+/** Binary data has no text, and a stand-in for it would be a silent change. */
 function textOf(value: Present): string {
-  if (typeof value === 'string') return value;
-  if (value instanceof Instant) return new Date(value.epochMs).toISOString();
-  if (value instanceof Uint8Array) return Buffer.from(value).toString();
-  return formatJson(value);
+  if (!(value instanceof Uint8Array) || isUtf8(value)) return formatText(value);
+  const cause = '(in base64) is binary data, not UTF-8 text';
+  throw new BadInput('value', `the source of a derived field, ${describeValue(value)} ${cause}`);
 }
 
 function integerOf(value: Present): number | bigint | undefined {
