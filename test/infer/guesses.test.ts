@@ -92,6 +92,11 @@ test('what only resembles a time is left as it is', async () => {
   assert.match(notes, /"id": kept as a number, but may be a time/);
 });
 
+test('the hours after GMT are never passed over', async () => {
+  const times = ['Mon, 01 Jan 2024 10:00:00 GMT', 'Mon, 01 Jan 2024 10:00:00 GMT+2'];
+  assert.equal((await infer(lines(times.map((time) => ({ time }))))).types.time, 'string');
+});
+
 test('the order of day and month is settled by the sample, or said to be open', async () => {
   const read = (...days) => infer(`day,n\n${days.map((day) => `${day},1\n`).join('')}`);
   const settled = await read('01/02/2024', '13/02/2024');
@@ -187,6 +192,7 @@ test('CSV as people save it gives the same rows', async () => {
     `\uFEFF${csv}`,
     `sep=;\n${split(';')}`,
     `Report of 15 March\n\n${csv}`,
+    csv.replace(/\d$/gm, '$&,'),
     `# made by hand\n${csv}# the end\n`,
     csv.replace('""Süd""', '\\"Süd\\"'),
     Buffer.from(`\uFEFF${csv}`, 'utf16le'),

@@ -22,8 +22,9 @@ const MAX_PREAMBLE_LINES = 20;
 export function guessCsv(texts: readonly Buffer[], whole: boolean, header?: boolean): CsvGuess {
   const format = guessDialect(texts);
   const inputs = texts.map((text) => splitCsv(text, format, whole));
-  const width = usualWidth(inputs.flatMap(({ lines }) => lines));
-  const tables = inputs.map(({ lines }) => lines.filter(({ fields }) => fields.length === width));
+  const trimmed = withoutTrailingDelimiter(inputs.map(({ lines }) => lines));
+  const width = usualWidth(trimmed.flat());
+  const tables = trimmed.map((lines) => lines.filter(({ fields }) => fields.length === width));
   const notes: string[] = [];
   const names = findHeader(tables, header, notes);
   const skipHead = names === undefined ? 0 : names.place + 1;
@@ -41,6 +42,18 @@ export function guessCsv(texts: readonly Buffer[], whole: boolean, header?: bool
     notes,
     texts: texts.map((text, index) => text.subarray(0, inputs[index]!.end)),
   };
+}
+
+/** Some programs end each record with a delimiter, and not the header above them. */
+function withoutTrailingDelimiter(inputs: (readonly CsvLine[])[]): (readonly CsvLine[])[] {
+  const width = usualWidth(inputs.flat());
+  const isFull = ({ fields }: CsvLine): boolean => fields.length === width;
+  const above = inputs[0]?.[inputs[0].findIndex(isFull) - 1];
+  const trails = (line: CsvLine): boolean => !isFull(line) || line.fields.at(-1) === '';
+  if (above?.fields.length !== width - 1 || !inputs.flat().every(trails)) return inputs;
+  return inputs.map((lines) =>
+    lines.map((line) => (isFull(line) ? { ...line, fields: line.fields.slice(0, -1) } : line)),
+  );
 }
 
 function findHeader(

@@ -101,7 +101,10 @@ function formatsFor(texts: readonly string[]): (string | undefined)[] {
     if (byShape.size === MAX_SHAPES) break;
   }
   const layouts = new Set([...byShape.values()].flatMap(layoutsFor));
-  return /^\d{4}-\d\d-\d\d/.test(texts[0] ?? '') ? [...layouts, undefined] : [...layouts];
+  // The layout for a zone's name would pass over the hours of GMT+2.
+  const hasHours = texts.some((text) => /GMT[+-]/.test(text));
+  const safe = [...layouts].filter((layout) => !hasHours || !layout.includes('MST'));
+  return /^\d{4}-\d\d-\d\d/.test(texts[0] ?? '') ? [...safe, undefined] : safe;
 }
 
 /** Stops at the first text that the format cannot read, or that no column can hold. */
