@@ -26,7 +26,10 @@ test('the SQL can reach no file, URL or other table', async (t) => {
   const url = `http://127.0.0.1:${server.address().port}/`;
   const library = {
     project: 'p',
-    functions: new Map([['peek', { sql: `x -> file('${file}')` }]]),
+    functions: new Map([
+      ['peek', { sql: `x -> file('${file}')` }],
+      ['among', { sql: '(x, y) -> x IN y' }],
+    ]),
     dictionaries: new Map(),
   };
 
@@ -36,6 +39,11 @@ test('the SQL can reach no file, URL or other table', async (t) => {
     [`SELECT * FROM {STREAM}, url('${url}', CSV, 'a String') AS u`, /url\(\) is not allowed/],
     [`SELECT * FROM {STREAM}, "${file}" AS f`, /cannot be read/],
     ['SELECT * FROM {STREAM}, system.functions AS f', /cannot be read/],
+    ['SELECT * FROM {STREAM} WHERE n IN system.one', /cannot be read/],
+    [`SELECT * FROM {STREAM} WHERE text IN "${file}"`, /does not exist/],
+    ['WITH system.one AS t SELECT * FROM {STREAM} WHERE n IN t', /cannot be read/],
+    ['WITH `system`.`one` AS t SELECT * FROM {STREAM} WHERE n IN t', /cannot be read/],
+    ['SELECT * FROM {STREAM} WHERE p_among(n, system.one)', /cannot be read/],
     ['SELECT p_peek(1) AS text, * FROM {STREAM}', /"p_peek".*file\(\) is not allowed/],
     [`SELECT * FROM {STREAM} INTO OUTFILE '${dir}/out'`, /OUTFILE is not allowed/],
     ['SELECT * FROM {STREAM} SETTINGS max_memory_usage = 0', /SETTINGS is not allowed/],
@@ -46,6 +54,12 @@ test('the SQL can reach no file, URL or other table', async (t) => {
   }
   assert.equal(requests, 0);
   assert.equal(existsSync(join(dir, 'out')), false);
+});
+
+test('a column may be named like a system table', async () => {
+  const sql_transform = 'SELECT system.cpu * 2 AS n, * FROM {STREAM}';
+  const transform = transformOf({ n: 'uint32', 'system.cpu': 'uint32' }, { sql_transform });
+  assert.deepEqual(await checkTransform(transform), []);
 });
 
 test("a column's name stays a name", async () => {
