@@ -105,7 +105,10 @@ function contextOf(
   return {
     autoValues: {
       ...Object.fromEntries(definitions),
-      ...originValues({ method: 'batch', filename: input.kind === 'file' ? input.path : null }),
+      ...originValues({
+        method: 'batch',
+        filename: input.kind === 'file' ? resolve(input.path) : null,
+      }),
       transform_type: plan.transform.format.type,
       intake_method: 'batch',
       index_pool: 'default',

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { realpathSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { tempDir } from '../support/files.ts';
@@ -34,7 +36,7 @@ test("a transform in a config folder gets its table's settings and names", async
     'web/hits/transforms/t.json': transformDocument({
       at: COLUMNS.at,
       table: auto('table_name'),
-      folder: auto('input_filename_segment_0'),
+      file: auto('input_filename'),
       site: { type: 'string', source: { from_variable: 'site' } },
     }),
     'logs/in': '{"at":4102444800000}',
@@ -43,7 +45,7 @@ test("a transform in a config folder gets its table's settings and names", async
   assert.deepEqual(JSON.parse((await penstock(args, { cwd })).stdout), {
     at: '2100-01-01T00:00:00.000Z',
     table: 'hits',
-    folder: 'logs',
+    file: realpathSync(join(cwd, 'logs/in')),
     site: 'a=b',
   });
 });
