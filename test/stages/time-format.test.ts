@@ -67,6 +67,8 @@ test('zone abbreviations have their real offsets, or are refused by name', () =>
   assert.equal(at('CEST'), '2024-07-01T10:00:00.000Z');
   assert.equal(at('ACST'), '2024-07-01T02:30:00.000Z');
   assert.equal(at('ChST'), '2024-07-01T02:00:00.000Z');
+  assert.equal(at('GMT-8'), '2024-07-01T12:00:00.000Z');
+  assert.equal(read('2006-01-02 15 GMT-07', '2024-07-01 12 GMT-08'), '2024-07-01T20:00:00.000Z');
   assert.equal(at('+03'), '2024-07-01T09:00:00.000Z');
   assert.match(at('IST'), /IST is ambiguous \(India, Ireland or Israel\)/);
   assert.match(at('XYZT'), /XYZT is unknown/);
