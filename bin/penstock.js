@@ -5,9 +5,11 @@ import { existsSync } from 'node:fs';
 import module from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { setFlagsFromString } from 'node:v8';
 
 // The majors for which isolated-vm ships a binary.
 const SUPPORTED_MAJORS = [24, 26];
+const MAJOR = Number.parseInt(process.versions.node, 10);
 const FORWARDED_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 const RELAUNCHED = 'PENSTOCK_RELAUNCHED';
 
@@ -57,6 +59,9 @@ function dieWithLauncher() {
 
 async function run() {
   if (process.env[RELAUNCHED] !== undefined) dieWithLauncher();
+  // Column buffers lie outside a small heap. Unless V8 weighs the two together, filling them sets
+  // off a full collection every few megabytes.
+  if (MAJOR === 24) setFlagsFromString('--external-memory-accounted-in-global-limit');
   module.enableCompileCache();
   // A checkout runs its TypeScript directly; the package holds only the compiled form.
   const source = new URL('../src/cli/main.ts', import.meta.url);
@@ -64,5 +69,5 @@ async function run() {
   await main(process.argv.slice(2));
 }
 
-if (SUPPORTED_MAJORS.includes(Number.parseInt(process.versions.node, 10))) await run();
+if (SUPPORTED_MAJORS.includes(MAJOR)) await run();
 else relaunch();

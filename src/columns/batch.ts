@@ -1,8 +1,10 @@
+import type { BytesColumn } from './bytes-column.ts';
 import { grown } from './bytes.ts';
 import type { Field } from './column-type.ts';
 import { createColumn, type Column } from './column.ts';
 
 const FIRST_CAPACITY = 64;
+const HEADROOM = 1.1;
 
 /** Rows in columns. A row is never moved: one that is rejected or filtered is marked dropped. */
 export class Batch {
@@ -23,11 +25,24 @@ export class Batch {
     return this.columns.reduce((sum, column) => sum + column.byteSize(this.rowCount), 0);
   }
 
+  /** An empty batch with room for about as much as this one, which saves growing it step by step. */
+  successor(): Batch {
+    const next = new Batch(this.fields);
+    next.#reserve(Math.ceil(this.rowCount * HEADROOM));
+    this.columns.forEach((column, index) => {
+      if (column.layout !== 'bytes') return;
+      (next.columns[index] as BytesColumn).dictionary.reserveLike(column.dictionary, HEADROOM);
+    });
+    return next;
+  }
+
   /** Adds `count` rows of nulls, and returns the index of the first. */
   addRows(count: number): number {
     const first = this.rowCount;
     this.rowCount += count;
-    if (this.rowCount > this.dropped.length) this.#grow();
+    if (this.rowCount > this.dropped.length) {
+      this.#reserve(Math.max(FIRST_CAPACITY, this.dropped.length * 2, this.rowCount));
+    }
     return first;
   }
 
@@ -50,8 +65,7 @@ export class Batch {
     return rows.subarray(0, count);
   }
 
-  #grow(): void {
-    const capacity = Math.max(FIRST_CAPACITY, this.dropped.length * 2, this.rowCount);
+  #reserve(capacity: number): void {
     this.dropped = grown(this.dropped, capacity);
     for (const column of this.columns) column.reserve(capacity);
   }

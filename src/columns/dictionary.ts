@@ -40,6 +40,12 @@ export class Dictionary {
     return this.ends[this.size]! + this.size * 4 + this.#slots.byteLength;
   }
 
+  /** Gives an empty dictionary room for `factor` times what another holds. */
+  reserveLike({ size, ends }: Dictionary, factor: number): void {
+    this.heap = new Bytes(Buffer.allocUnsafeSlow(Math.ceil(ends[size]! * factor)));
+    this.ends = new Int32Array(Math.ceil(size * factor) + 1);
+  }
+
   /** The id of an entry that holds these bytes. `hash`, if given, is their `hashBytes`. */
   add(source: Bytes, start: number, end: number, hash?: number): number {
     if (!this.sharing) return this.#append(source, start, end);

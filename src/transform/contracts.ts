@@ -44,7 +44,7 @@ export interface Rows {
    * would keep it, and its bytes must not change until the transformer's call has ended.
    */
   end(source: Bytes, start: number, end: number, line: number, form: Reject['form']): void;
-  /** Forgets the row that was begun. */
+  /** Forgets the open row, if there is one. */
   cancel(): void;
   /** A whole row from a decoded record: an object, or an array of positional values. */
   add(record: Value, line: number): void;

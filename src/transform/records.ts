@@ -1,5 +1,4 @@
 // Input that is decoded into records before it meets the transform.
-import { open } from 'node:fs/promises';
 import type { Envelope } from '../schema/types.ts';
 import type { Rows } from './contracts.ts';
 import { unwrap } from './envelopes/unwrap.ts';
@@ -39,14 +38,6 @@ export function addDecoded(
       rows.reject(data, number, 'decoded', error.rejectCode, error.message);
     }
   });
-}
-
-/** True for a file that can be read from its footer: not a pipe, and not compressed. */
-export async function isParquetFile(path: string): Promise<boolean> {
-  await using file = await open(path);
-  if (!(await file.stat()).isFile()) return false;
-  const { buffer } = await file.read(Buffer.alloc(4), 0, 4, 0);
-  return startsAsParquet(buffer);
 }
 
 export function startsAsParquet(bytes: Buffer): boolean {

@@ -1,4 +1,4 @@
-import { createReadStream } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Batch } from '../columns/batch.ts';
 import { Bytes } from '../columns/bytes.ts';
@@ -7,11 +7,12 @@ import type { TextReader } from './contracts.ts';
 import { CsvReader } from './csv/reader.ts';
 import { expand, expandStream } from './expand.ts';
 import { BadInput } from './fault.ts';
+import { headOf, isPlainText, reusedChunks } from './files.ts';
 import { finishPiece } from './finish.ts';
 import type { InputContext, Messages, Outcome, SchemaLookup } from './input.ts';
 import { JsonReader } from './json/reader.ts';
 import type { Plan } from './plan.ts';
-import { addDecoded, gather, isParquetFile, parquetRecords, startsAsParquet } from './records.ts';
+import { addDecoded, gather, parquetRecords, startsAsParquet } from './records.ts';
 import type { RegistryDecoder } from './registry/decoder.ts';
 import type { Piece } from './rows/piece.ts';
 import { RowWriter } from './rows/writer.ts';
@@ -19,7 +20,9 @@ import { TextWindow } from './text-window.ts';
 import { needsDecoding, toUtf8, toUtf8Stream } from './text/decode.ts';
 
 const MAX_SLICE_BYTES = 512 * 1024;
-// A query costs milliseconds whatever its size, so SQL is given many slices of a stream at once.
+// A call to the script process costs a millisecond, and a query several, whatever their size. So
+// those stages are given many slices of a stream at once.
+const SLICES_FOR_SCRIPTS = 8;
 const SLICES_FOR_SQL = 32;
 // Every row takes room in every column, so a wide transform reads in smaller slices.
 const SLICE_BYTES_TIMES_COLUMNS = 16 * 1024 * 1024;
@@ -73,7 +76,7 @@ export class Transformer {
           }
         } catch (error) {
           if (!(error instanceof BadInput)) throw error;
-          this.#rows.forgetOpenRow();
+          this.#rows.cancel();
           piece.rejectMessage(bytes.buffer.subarray(start, end), error);
         }
         if (piece.messageRecords === 0) piece.emptyMessages++;
@@ -94,11 +97,18 @@ export class Transformer {
   }
 
   async *file(path: string, context: InputContext): AsyncGenerator<Outcome> {
-    const { format, compression } = this.#plan.transform;
-    if (format.type === 'parquet' && compression.length === 0 && (await isParquetFile(path))) {
+    const { format, compression, encoding } = this.#plan.transform;
+    await using file = await open(path);
+    const head = compression.length === 0 ? await headOf(file) : undefined;
+    if (head && format.type === 'parquet' && startsAsParquet(head)) {
       yield* this.#streamParquet(path, context);
+    } else if (head && format.type !== 'parquet' && encoding === undefined && isPlainText(head)) {
+      yield* this.#streamText(reusedChunks(file), context);
     } else {
-      yield* this.stream(createReadStream(path, { highWaterMark: 1024 * 1024 }), context);
+      yield* this.stream(
+        file.createReadStream({ autoClose: false, highWaterMark: MAX_SLICE_BYTES }),
+        context,
+      );
     }
   }
 
@@ -166,7 +176,8 @@ export class Transformer {
   }
 
   async *#streamText(text: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
-    const size = this.#sliceBytes * (this.#plan.sql === undefined ? 1 : SLICES_FOR_SQL);
+    const { scripts, sql } = this.#plan;
+    const size = this.#sliceBytes * (sql ? SLICES_FOR_SQL : scripts ? SLICES_FOR_SCRIPTS : 1);
     const window = new TextWindow(size, context.plain === true);
     const readWindow = async (last: boolean): Promise<Outcome> => {
       let read = 0;

@@ -166,6 +166,14 @@ describe('flattening', () => {
     assert.deepEqual(await flattened({ ...strategies, slice_flattening_strategy: null }), oneLevel);
   });
 
+  test('a container with an absurdly long name stays whole', async () => {
+    const columns = { rest: { ...TEXT_MAP, catch_all: true } };
+    const name = 'k'.repeat(300);
+    assert.deepEqual(await run(columns, [{ [name]: [1, 2] }], flatten(strategies)), [
+      { rest: { [name]: '[1,2]' } },
+    ]);
+  });
+
   test('columns read flattened names, and pointers read either form', async () => {
     const columns = {
       'cart.items[0].ink[0]': 'uint8',

@@ -37,6 +37,7 @@ const FRAMINGS = [
   ['an array', ' [ {"n":1} ,\n {"n":2} ] ', [1, 2], []],
   ['JSON lines with CRLF and blanks', '{"n":1}\r\n\r\n{"n":2}\r\n', [1, 2], []],
   ['objects and arrays run together', '{"n":1}{"n":2}[{"n":3}][]', [1, 2, 3], []],
+  ['files joined with their byte-order marks', '{"n":1}\n\ufeff{"n":2}', [1, 2], []],
   ['positional rows in an array', '[[1],[2]]', [1, 2], []],
   ['positional rows in lines', '[1]\n[2]', [1, 2], []],
   ['a cut-off line', '{"n":1}\n{"n":\n{"n":3}\n{"n":4}', [1, 3, 4], [[2, '{"n":']]],
@@ -88,12 +89,12 @@ describe('framing', () => {
     const plan = await planOf(NUMBERED);
     for (const [name, text, numbers, rejects] of FRAMINGS) {
       const bytes = new Bytes(Buffer.from(text));
-      for (let cut = 0; cut <= text.length; cut++) {
+      for (let cut = 0; cut <= bytes.buffer.length; cut++) {
         const rows = new RowWriter(plan);
         const piece = rows.startPiece(CONTEXT);
         const reader = new JsonReader(rows, []);
         reader.open(false);
-        reader.read(bytes, reader.read(bytes, 0, cut, false), text.length, true);
+        reader.read(bytes, reader.read(bytes, 0, cut, false), bytes.buffer.length, true);
         assert.deepEqual(
           [
             rowsOf(plan, rows.batch).map((row) => row.n),
@@ -157,6 +158,20 @@ describe('reasons', () => {
   ]) {
     test(String(reason), async () => assert.match((await read(text)).reasons, reason));
   }
+
+  test('a value of too many parts costs only its own record', async () => {
+    const lines = ['{"v":1}', `{"v":[${'{},'.repeat(600_000)}{}]}`, '{"v":3}'];
+    const document = transformDocument({ v: 'string', t: RECEIVED });
+    const { rows, rejects } = await runTransform(document, lines.join('\n'));
+    assert.deepEqual(
+      rows.map((row) => row.v),
+      ['1', '3'],
+    );
+    assert.deepEqual(
+      rejects.map(({ code, line, data }) => [code, line, data.length]),
+      [['too_large', 2, lines[1].length]],
+    );
+  });
 
   test('a small message that swells into too many rows is refused whole', async () => {
     const columns = Array.from({ length: 400 }, (_, n) => [`c${n}`, 'double']);

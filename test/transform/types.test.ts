@@ -288,6 +288,7 @@ describe('nulls and defaults', () => {
     ['-1', null],
     ['9.50', null],
     ['9.5', 9.5],
+    ['" -1 "', null],
   ]);
 
   table('an empty string is a value in a string column', { type: 'string', default: 'none' }, [

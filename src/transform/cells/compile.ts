@@ -31,8 +31,8 @@ type MakeCell = (column: Column) => Cell;
 
 export function compileType(datatype: Datatype, report: Report): CompiledType {
   const convert = converter(datatype, report);
-  const { limits } = datatype;
-  const nulls = datatype.nullValues.length > 0 ? new NullValues(datatype.nullValues) : undefined;
+  const { limits, nullValues } = datatype;
+  const nulls = nullValues.length > 0 && new NullValues(nullValues, datatype.type !== 'string');
   const defaultValue = valueOf(datatype.default);
   const compiled: CompiledType = {
     cell(column) {

@@ -3,6 +3,7 @@ import type { Column } from '../../columns/column.ts';
 import { Dictionary } from '../../columns/dictionary.ts';
 import type { Cell } from '../contracts.ts';
 import type { Fault } from '../fault.ts';
+import { SPACE } from '../json/tokens.ts';
 import { Decimal, type Value } from '../value.ts';
 import { BaseCell } from './base.ts';
 
@@ -12,8 +13,11 @@ export class NullValues {
   readonly #integers: ReadonlySet<number>;
   readonly #spellings = new Dictionary();
   readonly #longest: number;
+  readonly #trims: boolean;
 
-  constructor(texts: readonly string[]) {
+  /** With `trims`, blanks round a value do not count, as they do not round a number or a time. */
+  constructor(texts: readonly string[], trims: boolean) {
+    this.#trims = trims;
     const spellings = texts.map((text) => Buffer.from(text));
     for (const bytes of spellings) this.#spellings.add(new Bytes(bytes), 0, bytes.length);
     this.#longest = spellings.reduce((longest, bytes) => Math.max(longest, bytes.length), 0);
@@ -22,16 +26,20 @@ export class NullValues {
   }
 
   hasBytes(source: Bytes, start: number, end: number): boolean {
+    const { buffer } = source;
+    const padded = start < end && (buffer[start]! <= SPACE || buffer[end - 1]! <= SPACE);
+    if (padded && this.#trims) return this.has(buffer.toString('utf8', start, end));
     if (end - start > this.#longest) return false;
     if (this.#spellings.sharing) return this.#spellings.find(source, start, end) !== 0;
-    return this.#texts.has(source.buffer.toString('utf8', start, end));
+    return this.#texts.has(buffer.toString('utf8', start, end));
   }
 
   has(value: Value): boolean {
     if (typeof value === 'number') return this.#integers.has(value);
     if (value instanceof Decimal) return this.#texts.has(value.text);
-    if (typeof value === 'string' || typeof value === 'bigint') return this.#texts.has(`${value}`);
-    return false;
+    if (typeof value === 'bigint') return this.#texts.has(String(value));
+    if (typeof value !== 'string') return false;
+    return this.#texts.has(value) || (this.#trims && this.#texts.has(value.trim()));
   }
 }
 

@@ -1,5 +1,5 @@
 // Proposes a transform from a sample, and proves it by running it on that sample.
-import { createReadStream } from 'node:fs';
+import { open } from 'node:fs/promises';
 import type { ColumnDocument } from '../../schema/column-schema.ts';
 import { DAY_MS } from '../../schema/duration.ts';
 import { valueOrThrow } from '../../schema/problems.ts';
@@ -8,10 +8,11 @@ import { parseTransform } from '../../schema/transform.ts';
 import { ChunkReader } from '../compression/chunk-reader.ts';
 import { decompress, decompressStream } from '../compression/decompress.ts';
 import { BadInput } from '../fault.ts';
+import { headOf } from '../files.ts';
 import type { Reject, SchemaLookup } from '../input.ts';
 import { MAX_EXPANDED_BYTES } from '../limits.ts';
 import { compilePlan } from '../plan.ts';
-import { gather, isParquetFile } from '../records.ts';
+import { gather } from '../records.ts';
 import { toUtf8, toUtf8Stream } from '../text/decode.ts';
 import { Transformer } from '../transformer.ts';
 import { proposeColumns } from './proposal.ts';
@@ -40,8 +41,10 @@ export interface Inference {
 
 /** Compression and UTF-16 go undeclared: ingest knows them by their first bytes, as this does. */
 export async function inferFromFile(path: string, options: InferOptions): Promise<Inference> {
-  if (await isParquetFile(path)) return conclude(await surveyParquet([path], options.sampleBytes));
-  return inferFromStream(createReadStream(path), options);
+  await using file = await open(path);
+  const head = await headOf(file);
+  if (head && isParquet(head)) return conclude(await surveyParquet([path], options.sampleBytes));
+  return await inferFromStream(file.createReadStream({ autoClose: false }), options);
 }
 
 export async function inferFromStream(

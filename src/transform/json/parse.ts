@@ -1,4 +1,6 @@
 import { Bytes } from '../../columns/bytes.ts';
+import { BadInput } from '../fault.ts';
+import { MAX_VALUE_PARTS, PARTS_PER_CONTAINER } from '../limits.ts';
 import { Decimal, type Value } from '../value.ts';
 import * as tokens from './tokens.ts';
 import { Unescaper } from './escapes.ts';
@@ -8,15 +10,21 @@ import { syntaxError } from './syntax-error.ts';
 const { CLOSE_BRACE, CLOSE_BRACKET, COMMA, FAILED, LOWER_F, LOWER_N, LOWER_T, OPEN_BRACE } = tokens;
 const { OPEN_BRACKET, QUOTE } = tokens;
 
+const TOO_MANY_PARTS =
+  `a JSON value has over ${MAX_VALUE_PARTS} parts, ` +
+  `where an object or an array counts as ${PARTS_PER_CONTAINER}`;
+
 /** Builds values from JSON that `Lexer.skipValue` has already accepted. */
 class Builder {
   readonly #lexer = new Lexer();
   readonly #unescaper = new Unescaper();
   #at = 0;
+  #parts = 0;
 
   build(source: Bytes, start: number, end: number): Value {
     this.#lexer.reset(source, end);
     this.#at = start;
+    this.#parts = 0;
     return this.#value();
   }
 
@@ -24,6 +32,8 @@ class Builder {
     const lexer = this.#lexer;
     const start = this.#at;
     const first = lexer.byteAt(start);
+    this.#parts += first === OPEN_BRACE || first === OPEN_BRACKET ? PARTS_PER_CONTAINER : 1;
+    if (this.#parts > MAX_VALUE_PARTS) throw new BadInput('too_large', TOO_MANY_PARTS);
     if (first === OPEN_BRACE) return this.#object();
     if (first === OPEN_BRACKET) return this.#array();
     if (first === QUOTE) return this.#string();
@@ -71,7 +81,7 @@ class Builder {
 
 const builder = new Builder();
 
-/** The value of a span that is known to be valid JSON. */
+/** The value of a span that is known to be valid JSON. One too large fails with `BadInput`. */
 export function buildValue(source: Bytes, start: number, end: number): Value {
   return builder.build(source, start, end);
 }

@@ -15,6 +15,7 @@ const { CLOSE_BRACKET, COMMA, FAILED, OPEN_BRACE, OPEN_BRACKET } = tokens;
 
 /** What is needed to go on has not arrived yet. */
 const INCOMPLETE = -2;
+const BYTE_ORDER_MARK = [0xef, 0xbb, 0xbf];
 
 /** Where the reader stands. After damage in a list, its commas and its end are let pass. */
 type Position = 'top' | 'after_record' | 'before_record' | 'damaged_list';
@@ -79,7 +80,14 @@ export class JsonReader implements TextReader {
     }
     // Between the records of a list only commas are checked loosely: no value can be misread.
     if (byte === OPEN_BRACKET && !this.#excerpt) return this.#array(at);
-    return this.#record(at);
+    return this.#isByteOrderMark(at) ? at + BYTE_ORDER_MARK.length : this.#record(at);
+  }
+
+  /** Files that were joined end to end have one at the start of each. */
+  #isByteOrderMark(at: number): boolean {
+    const lexer = this.#lexer;
+    if (lexer.byteAt(at) !== BYTE_ORDER_MARK[0]) return false;
+    return BYTE_ORDER_MARK.every((byte, index) => lexer.byteAt(at + index) === byte);
   }
 
   #moveTo(position: Position, at: number): number {
@@ -108,6 +116,22 @@ export class JsonReader implements TextReader {
   #record(start: number): number {
     const lexer = this.#lexer;
     const line = lexer.newlines + 1;
+    try {
+      return this.#readRecord(start, line);
+    } catch (error) {
+      if (!(error instanceof BadInput)) throw error;
+      this.#rows.cancel();
+      lexer.newlines = line - 1;
+      const end = lexer.skipValue(start, 0);
+      const fault = { code: error.rejectCode, reason: error.message };
+      if (end === FAILED) return this.#damaged(start, line, fault);
+      this.#reject(start, end, line, fault);
+      return end;
+    }
+  }
+
+  #readRecord(start: number, line: number): number {
+    const lexer = this.#lexer;
     if (lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps()) {
       this.#rows.begin();
       const end = this.#scanner.scan(start);
@@ -138,23 +162,14 @@ export class JsonReader implements TextReader {
     } else if (end - start > MAX_RECORD_BYTES) {
       this.#reject(start, end, line, TOO_LARGE);
     } else if (this.#unwraps()) {
-      this.#envelope(start, end, line);
+      const records = unwrap(buildValue(lexer.source, start, end), this.#envelopes);
+      for (const record of records) this.#rows.add(record, line);
     } else {
       this.#rows.begin();
       this.#rows.put(buildValue(lexer.source, start, end));
       this.#rows.end(lexer.source, start, end, line, 'record');
     }
     return end;
-  }
-
-  #envelope(start: number, end: number, line: number): void {
-    try {
-      const records = unwrap(buildValue(this.#lexer.source, start, end), this.#envelopes);
-      for (const record of records) this.#rows.add(record, line);
-    } catch (error) {
-      if (!(error instanceof BadInput)) throw error;
-      this.#reject(start, end, line, { code: error.rejectCode, reason: error.message });
-    }
   }
 
   /** Rejects everything up to where the next record seems to start. */

@@ -1,5 +1,6 @@
 import type { Flattening, FlatteningStrategy } from '../../schema/types.ts';
 import type { Place, Sink } from '../contracts.ts';
+import { MAX_FLATTENED_NAME } from '../limits.ts';
 import type { Value } from '../value.ts';
 import { joinSinks, ValueSink } from './sinks.ts';
 
@@ -114,7 +115,10 @@ class RecordPlace implements Place {
   #strategy(kind: 'maps' | 'slices'): FlatteningStrategy | undefined {
     const { flattening } = this.#tree;
     if (flattening === undefined || this.#field === undefined) return undefined;
-    return this.#field.depth < flattening.depth ? flattening[kind] : undefined;
+    const { depth, name } = this.#field;
+    return depth < flattening.depth && name.length <= MAX_FLATTENED_NAME
+      ? flattening[kind]
+      : undefined;
   }
 
   #wantsFlattened(strategy: FlatteningStrategy | undefined): boolean {

@@ -32,6 +32,7 @@ export class RowWriter implements Rows, OpenRow {
   #inStages = false;
 
   // The open row's state. All of it is empty between rows.
+  #rowIsOpen = false;
   #refusal: Pick<Reject, 'code' | 'reason'> | undefined = undefined;
   readonly #untaken = new Map<string, Value>();
   readonly #caught = new Map<string, Value>();
@@ -53,7 +54,7 @@ export class RowWriter implements Rows, OpenRow {
 
   takeBatch(): Batch {
     const taken = this.batch;
-    this.batch = new Batch(this.#plan.fields);
+    this.batch = taken.successor();
     this.#writers.forEach((writer, index) => writer.attach(this.batch.columns[index]!));
     return taken;
   }
@@ -68,11 +69,12 @@ export class RowWriter implements Rows, OpenRow {
   endPiece(): void {
     this.#piece = undefined;
     this.#origins.clear();
-    this.forgetOpenRow();
+    this.#forgetOpenRow();
   }
 
   begin(): void {
     this.row = this.batch.addRows(1);
+    this.#rowIsOpen = true;
   }
 
   put(record: Value): void {
@@ -87,8 +89,8 @@ export class RowWriter implements Rows, OpenRow {
   }
 
   cancel(): void {
-    this.batch.truncate(this.row);
-    this.forgetOpenRow();
+    if (this.#rowIsOpen) this.batch.truncate(this.row);
+    this.#forgetOpenRow();
   }
 
   add(record: Value, line: number): void {
@@ -115,7 +117,8 @@ export class RowWriter implements Rows, OpenRow {
     }
   }
 
-  forgetOpenRow(): void {
+  #forgetOpenRow(): void {
+    this.#rowIsOpen = false;
     this.#refusal = undefined;
     this.#untaken.clear();
     this.#caught.clear();
@@ -164,6 +167,7 @@ export class RowWriter implements Rows, OpenRow {
     }
     if (this.#caught.size > 0) this.#storeCaught();
     for (const writer of this.#defaulted) writer.fillDefault(this.row);
+    this.#rowIsOpen = false;
     this.#accept();
   }
 
