@@ -40,7 +40,8 @@ async function loseReplyAt(worker, proxy, texts, step) {
 }
 
 /** The worker sleeps until others have stored the very messages that it holds. */
-async function freezeAt({ servers, feeder }, worker, proxy, texts) {
+async function freezeAt(rig, worker, proxy, texts, attempts = 3) {
+  const { servers, feeder } = rig;
   await at(proxy, texts, () => worker.signal('SIGSTOP'));
   const { sent } = feeder;
   await until('the other workers take over', async () => {
@@ -49,7 +50,11 @@ async function freezeAt({ servers, feeder }, worker, proxy, texts) {
   });
   const logged = worker.watchLog();
   worker.signal('SIGCONT');
-  await logged(/joined the group/);
+  const log = await logged(/joined the group/);
+  // A flush that was already short of time is given up on waking, and tests nothing.
+  if (log.includes('gave up a flush') && attempts > 1) {
+    await freezeAt(rig, worker, proxy, texts, attempts - 1);
+  }
 }
 
 /** A crash of the server, which stays away until a worker has noticed, and a while longer. */

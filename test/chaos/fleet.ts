@@ -54,11 +54,11 @@ class Member {
     if ((await run.exited).signal === 'SIGKILL') this.kills++;
   }
 
-  /** Gives a function that waits for a line logged from now on. */
+  /** Gives a function that waits for a line logged from now on, and gives all since. */
   watchLog() {
     const from = this.log.length;
     return (pattern) =>
-      until(`${this.name} logs ${pattern}`, () => pattern.test(this.log.slice(from)));
+      until(`${this.name} logs ${pattern}`, () => pattern.exec(this.log.slice(from))?.input);
   }
 
   async isReady() {
@@ -121,7 +121,7 @@ export class Fleet {
   }
 
   get problems() {
-    return this.members.flatMap((member) => member.problems);
+    return new Set(this.members.flatMap((member) => member.problems));
   }
 
   /** The lines of all logs that match. */
