@@ -1,7 +1,7 @@
 import { fork, type ChildProcess } from 'node:child_process';
-import { getCompileCacheDir } from 'node:module';
 import type { Socket } from 'node:net';
 import { extname } from 'node:path';
+import { childOptions } from '../child-node.ts';
 import { PenstockError } from '../errors.ts';
 import type { SandboxReply, SandboxRequest, SandboxSetup } from './sandbox-protocol.ts';
 
@@ -37,23 +37,20 @@ export class SandboxProcess {
   readonly output: Socket;
   readonly #child: ChildProcess;
   #stopped: PenstockError | undefined;
-  #pending: PromiseWithResolvers<Buffer> | undefined;
+  #pending: Omit<PromiseWithResolvers<Buffer>, 'promise'> | undefined;
 
   constructor(setup: SandboxSetup, env: Readonly<Record<string, string>>) {
     const inherited = Object.entries(process.env).filter(([name]) => INHERITED.test(name));
     this.#child = fork(ENTRY, [JSON.stringify(setup)], {
       execArgv: [],
-      serialization: 'advanced',
       // Out of the terminal's process group, so that Ctrl-C reaches only the parent.
       detached: true,
       stdio: ['ignore', 'pipe', 'ignore', 'ipc'],
-      env: {
+      ...childOptions({
         ...Object.fromEntries(inherited),
-        TZ: 'UTC',
-        NODE_COMPILE_CACHE: getCompileCacheDir(),
         AWS_EC2_METADATA_DISABLED: 'true',
         ...env,
-      },
+      }),
     });
     this.output = this.#child.stdout as Socket;
     this.output.unref();
@@ -78,12 +75,14 @@ export class SandboxProcess {
 
   async request(request: SandboxRequest): Promise<Buffer> {
     if (this.#stopped !== undefined) throw this.#stopped;
-    this.#pending = Promise.withResolvers();
+    const answer = new Promise<Buffer>((resolve, reject) => {
+      this.#pending = { resolve, reject };
+    });
     this.#holdParent(true);
     // If it cannot be sent, the process is dead, and its exit says why.
     this.#child.send(request, () => {});
     try {
-      return await this.#pending.promise;
+      return await answer;
     } finally {
       if (this.#stopped === undefined) this.#holdParent(false);
     }

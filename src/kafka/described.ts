@@ -14,9 +14,9 @@ import {
 import type { KafkaSource } from '../schema/types.ts';
 import { decompress } from '../transform/compression/decompress.ts';
 import { looksCompressed } from '../transform/compression/sniff.ts';
-import { BadInput } from '../transform/fault.ts';
+import { BadInput, TooMuchAtOnce } from '../transform/fault.ts';
 import type { Messages, Reject } from '../transform/input.ts';
-import { MAX_EXPANDED_BYTES } from '../transform/limits.ts';
+import { ENOUGH_EXPANDED_BYTES, MAX_EXPANDED_BYTES } from '../transform/limits.ts';
 import { messagesOf } from '../transform/messages.ts';
 import { needsDecoding, toUtf8 } from '../transform/text/decode.ts';
 
@@ -55,9 +55,12 @@ export async function appendDescribed(context: Context, messages: Messages): Pro
   const { buffer, delivery } = context;
   const opened: Opened[] = [];
   const refused: Reject[] = [];
-  for (let index = 0; index < messages.count; index++) {
+  for (let index = 0, held = 0; index < messages.count; index++) {
+    if (held > ENOUGH_EXPANDED_BYTES) throw new TooMuchAtOnce(index);
     try {
-      opened.push({ index, ...(await open(context, bytesOf(messages, index))) });
+      const one = await open(context, bytesOf(messages, index));
+      opened.push({ index, ...one });
+      held += one.data.length;
     } catch (error) {
       if (!(error instanceof BadInput)) throw error;
       refused.push(rejectMessage(messages, index, error));

@@ -3,6 +3,7 @@ import { PenstockError } from '../errors.ts';
 import { TableBuffer, type BufferOptions, type Sealed } from '../ingest/buffer.ts';
 import type { Destination } from '../ingest/flush.ts';
 import type { SourceEvents } from '../telemetry/kafka-events.ts';
+import { TooMuchAtOnce } from '../transform/fault.ts';
 import type { Cluster } from './client/cluster.ts';
 import type { FetchLimits } from './client/fetch.ts';
 import type { Generation, Group } from './client/group.ts';
@@ -12,7 +13,7 @@ import type { Goal } from './goal.ts';
 import type { Intake } from './intake.ts';
 import { Lane } from './lane.ts';
 import { readLayout, sameLayout, type Layout } from './layout.ts';
-import type { Slice } from './records/slicer.ts';
+import { divide, type Slice } from './records/slicer.ts';
 import type { Cursor, Positions } from './seek.ts';
 import type { Source } from './sources.ts';
 import { Backoff, pause, unlessAborted } from './waiting.ts';
@@ -153,6 +154,10 @@ export class Stint {
         await this.#writer.append(cursor, slice);
         return events.recovered('append', nameOf(cursor));
       } catch (error) {
+        if (error instanceof TooMuchAtOnce) {
+          for (const part of divide(slice, error.fitting)) await this.#store(cursor, part);
+          return;
+        }
         events.trouble('append', error, nameOf(cursor));
       }
     }

@@ -2,13 +2,13 @@ import { readFile } from 'node:fs/promises';
 import { PenstockError, messageOf } from '../errors.ts';
 import { DocumentError } from './problems.ts';
 
-// Node 24 has these, and the es2024 typings do not.
+// Node 24 has these, and the es2024 typings do not. Nor does Node 20, where the library may run.
 const ExactJson = JSON as unknown as {
   rawJSON(text: string): unknown;
-  isRawJSON(value: unknown): boolean;
+  isRawJSON?(value: unknown): boolean;
   parse(
     text: string,
-    reviver: (key: string, value: unknown, context: { source?: string }) => unknown,
+    reviver: (key: string, value: unknown, context?: { source?: string }) => unknown,
   ): unknown;
 };
 
@@ -18,7 +18,7 @@ export const TOO_DEEP = `The document is nested more than ${MAX_DOCUMENT_NESTING
 
 /** True for a number that `parseDocumentText` kept as it was written. */
 export function isExactNumber(value: unknown): value is { readonly rawJSON: string } {
-  return ExactJson.isRawJSON(value);
+  return ExactJson.isRawJSON?.(value) ?? false;
 }
 
 /**
@@ -29,14 +29,21 @@ export function parseDocumentText(input: Uint8Array | string, file?: string): un
   const text = typeof input === 'string' ? input.replace(/^\uFEFF/, '') : decodeText(input, file);
   let document: unknown;
   try {
-    document = ExactJson.parse(text, (_key, value, { source }) =>
-      typeof value === 'number' && String(value) !== source ? ExactJson.rawJSON(source!) : value,
+    document = ExactJson.parse(text, (_key, value, context) =>
+      typeof value === 'number' ? keepDigits(value, context?.source) : value,
     );
   } catch (error) {
+    if (error instanceof PenstockError) throw error;
     throw unreadable(error instanceof RangeError ? TOO_DEEP : syntaxMessage(text), file);
   }
   if (nestedDeeperThan(MAX_DOCUMENT_NESTING, document)) throw unreadable(TOO_DEEP, file);
   return document;
+}
+
+function keepDigits(value: number, source: string | undefined): unknown {
+  if (source !== undefined) return String(value) === source ? value : ExactJson.rawJSON(source);
+  if (Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  throw unreadable(`Node 20 would round a number near ${value}. Write it as a string.`, undefined);
 }
 
 export async function readDocument(path: string): Promise<unknown> {

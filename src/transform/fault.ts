@@ -16,3 +16,14 @@ export class BadInput extends PenstockError {
  * bad values are routine and a stack trace costs more than a whole row.
  */
 export type Fault = string | undefined;
+
+/** Messages that are each within the limits, and together expand past them. Nothing was added. */
+export class TooMuchAtOnce extends PenstockError {
+  /** How many of the first messages can go together; at least one, and not all. */
+  readonly fitting: number;
+
+  constructor(fitting: number) {
+    super('unavailable', `only ${fitting} of these messages can be expanded at once`);
+    this.fitting = fitting;
+  }
+}

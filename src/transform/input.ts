@@ -8,6 +8,8 @@ export interface Messages {
   /** Message `i` spans `starts[i]` to `ends[i]`. An empty span is dropped and counted. */
   readonly starts: ArrayLike<number>;
   readonly ends: ArrayLike<number>;
+  /** The caller can give them in two parts, and is ready for `TooMuchAtOnce`. */
+  readonly divisible?: boolean;
   /** An auto value that differs from message to message, such as `kafka_offset`. */
   autoValue?(name: string, index: number): Value;
 }

@@ -14,3 +14,5 @@ export const MAX_VALUE_PARTS = 4_000_000;
 export const PARTS_PER_CONTAINER = 8;
 /** A container with a longer name stays whole, since each of its parts would repeat the name. */
 export const MAX_FLATTENED_NAME = 256;
+/** Once messages that are read together have expanded to this, the rest wait for a flush. */
+export const ENOUGH_EXPANDED_BYTES = 64 * MIB;

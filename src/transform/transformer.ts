@@ -6,11 +6,12 @@ import { looksCompressed } from './compression/sniff.ts';
 import type { TextReader } from './contracts.ts';
 import { CsvReader } from './csv/reader.ts';
 import { expand, expandStream } from './expand.ts';
-import { BadInput } from './fault.ts';
+import { BadInput, TooMuchAtOnce } from './fault.ts';
 import { headOf, isPlainText, reusedChunks } from './files.ts';
 import { finishPiece } from './finish.ts';
 import type { InputContext, Messages, Outcome, SchemaLookup } from './input.ts';
 import { JsonReader } from './json/reader.ts';
+import { ENOUGH_EXPANDED_BYTES } from './limits.ts';
 import type { Plan } from './plan.ts';
 import { addDecoded, gather, parquetRecords, startsAsParquet } from './records.ts';
 import type { RegistryDecoder } from './registry/decoder.ts';
@@ -68,6 +69,9 @@ export class Transformer {
       for (let index = 0; index < messages.count; index++) {
         const start = starts[index]!;
         const end = ends[index]!;
+        if (piece.expandedBytes > ENOUGH_EXPANDED_BYTES && messages.divisible) {
+          throw new TooMuchAtOnce(index);
+        }
         piece.startMessage(index);
         try {
           if (start < end && registry) registry.decode(bytes, start, end);
@@ -149,6 +153,7 @@ export class Transformer {
   async #readMessage(message: Buffer, piece: Piece, context: InputContext): Promise<void> {
     const { format, compression, encoding } = this.#plan.transform;
     const content = context.plain ? message : await expand(message, compression);
+    if (content !== message) piece.expandedBytes += content.length;
     // The sample of a Parquet transform, and a record cut out of Parquet, are JSON.
     if (format.type !== 'parquet' || (context.plain && !startsAsParquet(content))) {
       const text = context.plain ? content : toUtf8(content, encoding);

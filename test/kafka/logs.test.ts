@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { describe, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
+import { gzipSync } from 'node:zlib';
 import { Cluster } from '../../src/kafka/client/cluster.ts';
 import { scanBatches } from '../../src/kafka/records/batches.ts';
 import { canRunApacheKafka, runJava } from '../support/apache-kafka.ts';
@@ -87,6 +88,21 @@ describe('logs', needsRealKafka, () => {
     );
     await events.catchUp({ maxBufferBytes: 2 << 20 });
     assert.deepEqual(await events.numbers(), range(0, 150_000));
+  });
+
+  test('small messages that expand hugely are not all held at once', async (t) => {
+    const events = await pipeline(t, kafka, { flushSeconds: 60 });
+    const padded = numbered(0, 10, { pad: 'x'.repeat(20 << 20) }).map((text) => gzipSync(text));
+    await events.produce(padded);
+    // With a buffer that is always full, each append is a commit, which shows how far it read.
+    const reached = [];
+    const commit = (real, change) => {
+      if (change.add.length > 0) reached.push(change.offsets.moves[0].to.offset);
+      return real(change);
+    };
+    await events.catchUp({ maxBufferBytes: 4, faults: { catalog: { commit } } });
+    assert.deepEqual(reached, [4, 8, 10]);
+    assert.deepEqual(await events.numbers(), range(0, 10));
   });
 
   test('a transaction commits, another aborts, and then there is silence', async (t) => {

@@ -89,6 +89,7 @@ export class RecordIndex {
     return {
       bytes,
       count: end - first,
+      divisible: true,
       starts: this.#starts.subarray(first, end),
       ends: this.#ends.subarray(first, end),
       autoValue: (name, index) => this.#autoValue(bytes.buffer, name, first + index),

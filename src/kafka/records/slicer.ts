@@ -97,3 +97,18 @@ function damagedSlice(bytes: Bytes, batch: RecordBatch, cause: BadInput): Slice 
     damage: new BadInput(cause.rejectCode, `${what}: ${cause.message}`),
   };
 }
+
+/** The first `count` messages of a slice, and the rest. */
+export function divide({ messages, nextOffset }: Slice, count: number): [Slice, Slice] {
+  const part = (first: number, end: number): Messages => ({
+    ...messages,
+    count: end - first,
+    starts: Array.from(messages.starts).slice(first, end),
+    ends: Array.from(messages.ends).slice(first, end),
+    autoValue: (name, index) => messages.autoValue!(name, first + index),
+  });
+  return [
+    { messages: part(0, count), nextOffset: Number(messages.autoValue!('kafka_offset', count)) },
+    { messages: part(count, messages.count), nextOffset },
+  ];
+}

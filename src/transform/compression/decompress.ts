@@ -1,4 +1,4 @@
-import { gunzipSync, inflateSync, zstdDecompressSync, type Zlib } from 'node:zlib';
+import { gunzipSync, inflateSync, type Zlib, type zstdDecompressSync } from 'node:zlib';
 import type { Compression } from '../../schema/types.ts';
 import { BadInput } from '../fault.ts';
 import { bunzip2 } from './bzip2.ts';
@@ -7,7 +7,7 @@ import { Damage } from './damage.ts';
 import { describeBytes, hasZlibHeader, HEAD_BYTES, looksCompressed, sniff } from './sniff.ts';
 import { unzip } from './zip.ts';
 import { gunzip, inflate } from './zlib.ts';
-import { isOneFrame, unzstd } from './zstd.ts';
+import { isOneFrame, unzstd, zstd } from './zstd.ts';
 
 const DECODERS: Record<Compression, (input: ChunkReader) => AsyncIterable<Buffer>> = {
   gzip: gunzip,
@@ -56,7 +56,7 @@ function expandSmall(
   const layer = layers[0] ?? sniff(bytes)?.layer;
   let expandSync: typeof gunzipSync | typeof zstdDecompressSync;
   if (layer === 'gzip') expandSync = gunzipSync;
-  else if (layer === 'zstd' && isOneFrame(bytes)) expandSync = zstdDecompressSync;
+  else if (layer === 'zstd' && isOneFrame(bytes)) expandSync = zstd().zstdDecompressSync;
   else if (layer === 'deflate' || layer === 'zip') expandSync = inflateSync;
   else return undefined;
   if (expandSync === inflateSync && !hasZlibHeader(bytes)) return undefined;

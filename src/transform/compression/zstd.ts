@@ -1,6 +1,7 @@
 // Node's decoder stops after one frame, and drops the rest without a word. So the frames are
 // walked here (RFC 8878), and each gets a decoder of its own.
-import { createZstdDecompress } from 'node:zlib';
+import zlib from 'node:zlib';
+import { PenstockError } from '../../errors.ts';
 import type { ChunkReader } from './chunk-reader.ts';
 import { cutOff } from './damage.ts';
 import { ENGINE_OPTIONS, run, write } from './zlib.ts';
@@ -9,6 +10,12 @@ const FRAME_MAGIC = 0xfd2fb528;
 const SKIPPABLE_MAGIC = 0x184d2a5;
 const BLOCK_HEADER_BYTES = 3;
 const RLE_BLOCK = 1;
+
+/** Looked up on use, so that the library loads under a Node that has no zstd. */
+export function zstd(): Pick<typeof zlib, 'createZstdDecompress' | 'zstdDecompressSync'> {
+  if ('zstdDecompressSync' in zlib) return zlib;
+  throw new PenstockError('usage', `zstd needs Node 24, and this is ${process.version}`);
+}
 
 export async function* unzstd(input: ChunkReader): AsyncGenerator<Buffer> {
   for (let head = await input.peek(8); head.length >= 4; head = await input.peek(8)) {
@@ -33,7 +40,7 @@ export function isOneFrame(bytes: Buffer): boolean {
 }
 
 function expandFrame(input: ChunkReader, descriptor: number): AsyncGenerator<Buffer> {
-  const engine = createZstdDecompress(ENGINE_OPTIONS);
+  const engine = zstd().createZstdDecompress(ENGINE_OPTIONS);
   const pass = async (length: number): Promise<void> => {
     const bytes = await input.take(length);
     if (bytes.length < length) throw cutOff();

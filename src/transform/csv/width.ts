@@ -29,7 +29,8 @@ export class Widths {
   /** `headerFields` is 0 when no skipped line was wide enough to be the header. */
   ofMany(samples: readonly Sample[], headerFields: number): Width {
     const plausible = samples.filter(({ fields }) => fields >= this.#layout.leastWidth);
-    const groups = Map.groupBy(plausible, ({ fields }) => fields);
+    const groups = new Map<number, Sample[]>();
+    for (const one of plausible) groups.set(one.fields, [...(groups.get(one.fields) ?? []), one]);
     const [commonest = []] = [...groups.values()].sort((a, b) => b.length - a.length);
     const fields = commonest[0]?.fields;
     if (headerFields > 0 && !groups.has(headerFields)) {

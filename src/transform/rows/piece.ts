@@ -18,6 +18,8 @@ export class Piece {
   emptyMessages = 0;
   filteredRows = 0;
   scriptSeconds = 0;
+  /** The size of the messages that had to be expanded, which are held until the piece ends. */
+  expandedBytes = 0;
   #rowsBeforeMessage: number;
   #rejectsBeforeMessage = 0;
   /** The batch's size when the current message was first weighed. */

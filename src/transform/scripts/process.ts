@@ -1,6 +1,6 @@
 import { fork, type ChildProcess } from 'node:child_process';
-import { getCompileCacheDir } from 'node:module';
 import { extname } from 'node:path';
+import { childOptions } from '../../child-node.ts';
 import { PenstockError } from '../../errors.ts';
 import type { Reply, Request } from './protocol.ts';
 
@@ -19,9 +19,8 @@ class Child {
   constructor() {
     this.#process = fork(ENTRY, {
       execArgv: ['--no-node-snapshot'],
-      // None of the worker's secrets, and local time is UTC.
-      env: { TZ: 'UTC', NODE_COMPILE_CACHE: getCompileCacheDir() },
-      serialization: 'advanced',
+      // None of the worker's variables, which may hold secrets.
+      ...childOptions({}),
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     });
     this.#process.stderr?.on('data', (text: Buffer) => this.#noteError(text.toString()));
