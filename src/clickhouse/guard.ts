@@ -10,6 +10,8 @@ import { isIdentifier, tokenize, type Token } from './tokens.ts';
 export interface GuardRules {
   /** The tables that may be read, as `name` or `database.name`. */
   readonly tables: ReadonlySet<string>;
+  /** Columns that the SQL is known to have. One may be named like a system table. */
+  readonly columns?: readonly string[];
   readonly tableFunctions?: ReadonlySet<string>;
   /** The functions and dictionaries that may be called. */
   readonly library: SqlLibrary;
@@ -79,8 +81,14 @@ class Guard {
     refuseClauses(sql, tokens);
     const tree = await parseTree(this.#sandbox, sql, tokens);
     if (!SELECT_KINDS.has(tree.kind)) throw refusal('only SELECT is allowed');
-    const tables = new Set([...rules.tables, ...withNames(tokens)]);
+    // In the tree, `a.b` looks like the table b of a. And a WITH name counts even out of its scope.
+    const subqueries = withNames(tokens).filter((name) => !/[.#]/.test(name));
+    const tables = new Set([...rules.tables, ...subqueries]);
     this.#checkNode(tree, { ...rules, tables });
+    const known = new Set([...rules.tables, ...(rules.columns ?? [])]);
+    for (const name of systemNames(tokens).filter((one) => !known.has(one))) {
+      this.#refuse(`the table "${name}" cannot be read (put a column of that name in backticks)`);
+    }
     // The tree leaves out what follows APPLY, so calls are found in the text as well.
     const selects = [...descendants(tree)].filter((node) => node.kind === 'SelectQuery');
     if (tokens.filter((token) => token.text === 'SELECT').length !== selects.length) {
@@ -191,6 +199,18 @@ export function withNames(tokens: readonly Token[]): string[] {
     let name = at - 1;
     if (tokens[name]?.text === ')') while (name >= 0 && tokens[name--]!.text !== '(');
     return isIdentifier(tokens[name]) ? [tokens[name]!.value] : [];
+  });
+}
+
+/**
+ * Each `system.name`, wherever it stands. After IN it is a table, which the tree does not show, and
+ * it can get there through an alias or a function's argument.
+ */
+function systemNames(tokens: readonly Token[]): string[] {
+  const isDot = (at: number): boolean => tokens[at]?.text === '.';
+  return tokens.flatMap(({ value }, at) => {
+    const twoParts = !isDot(at - 1) && isDot(at + 1) && !isDot(at + 3);
+    return value === 'system' && twoParts ? `system.${tokens[at + 2]?.value}` : [];
   });
 }
 

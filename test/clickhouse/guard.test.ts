@@ -64,6 +64,7 @@ test('ordinary SQL passes', async () => {
     'select grouping(a) from t group by grouping sets ((a), ()) order by a with fill interpolate (b as 1)',
     "select arrayMap(x -> x + 1, a), exists(select 1), a like 'file(%', a regexp 'x' from t array join a",
     'select timezone(), timeZone(), lcase(a), toTimezone(a, b), toTimeZone(a, b) from t',
+    'select `system.load`, t.system.load, system.cpu.idle, 1 in t.tags from t',
     'select 1 intersect select 2 except select 3',
     "select a is not distinct from b, now() - interval 1 day, extract(day from a), trim(both 'x' from a)",
     'select `line\nbreak`, `file`, file, settings, format, `SELECT` from t as a left join t as b using x',
@@ -91,6 +92,13 @@ test('whatever writes, or reaches past the given tables, is refused by name', as
     ['select * apply (x -> file(x)) from t', /function file\(\)/],
     ['select * apply (x -> (select 1 from system.functions)) from t', /subquery/],
     ['select * from system.functions', /"system.functions" cannot be read/],
+    ['with `system.one` as (select 1) select * from system.one', /"system.one" cannot be read/],
+    ['select * from (with `files#0` as (select 1) select 1) a, `files#0` b', /cannot be read/],
+    ['select 0 in system.one', /"system.one" cannot be read/],
+    ['with system.one as s select 0 in s', /"system.one" cannot be read/],
+    ['select shop_twice(`system`."one")', /"system.one" cannot be read/],
+    ['select 0 global not in (system.one)', /"system.one" cannot be read/],
+    ['select notNullIn(0, system.functions)', /"system.functions" cannot be read/],
     ['select * from (explain select 1)', /viewExplain/],
     ["select getSetting('readonly'), hostName()", /getSetting\(\).*hostName\(\)/],
     ["select dictGet('other_codes', 'label', 1)", /no dictionary "other_codes".*shop_codes/],
@@ -107,9 +115,8 @@ test('whatever writes, or reaches past the given tables, is refused by name', as
   assert.equal(existsSync(out), false);
 });
 
-test('a table named after IN finds no file and no system table', async () => {
+test('a table named after IN finds no file', async () => {
   await assert.rejects(run(`select 1 in ${quoteName(file)}`), /UNKNOWN_IDENTIFIER/);
-  await assert.rejects(run('select 1 in system.settings'), /UNKNOWN_IDENTIFIER/);
 });
 
 test('functions call each other, and dictionaries of each layout', async () => {

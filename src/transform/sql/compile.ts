@@ -36,13 +36,16 @@ export async function compileSql(
   { sql, columns }: Transform,
   project: ProjectLibrary | undefined,
 ): Promise<CompiledSql> {
-  const rules = { tables: new Set([STREAM]), library: sqlLibrary(project ? [project] : []) };
+  const rules = {
+    tables: new Set([STREAM]),
+    columns: columns.map(({ name }) => name),
+    library: sqlLibrary(project ? [project] : []),
+  };
   const checked = await checkSelect(sandbox, nameStream(sql!), rules);
   const { sql: divided, library } = nullOnDivisionByZero(checked);
   const statement = new Statement(divided);
   const lineage = traceRows(statement);
   const bodies = [...checked.library.functions.values()].map((source) => source.sql);
-  for (const text of [checked.sql, ...bodies]) refuseSystemTables(text, columns);
   const usage = usageOf(statement, lineage, bodies);
 
   const inputs = indexesOf(columns, ({ name }) => !usage.simple || usage.read.has(name));
@@ -74,17 +77,6 @@ function nameStream(sql: string): string {
     return found ? [{ start, end: closer.end, text: ` ${STREAM} ` }] : [];
   });
   return applyEdits(sql, edits);
-}
-
-/** An alias or a function's argument can carry a table's name to IN, where the guard sees none. */
-function refuseSystemTables(sql: string, columns: readonly OutputColumn[]): void {
-  const tokens = tokenize(sql);
-  for (const [at, { value }] of tokens.entries()) {
-    if (value !== 'system' || tokens[at + 1]?.text !== '.') continue;
-    const name = `system.${tokens[at + 2]?.value}`;
-    if (columns.some((column) => `${column.name}.`.startsWith(`${name}.`))) continue;
-    throw new PenstockError('query_failed', `the table ${JSON.stringify(name)} cannot be read`);
-  }
 }
 
 /** Gives the SQL with a table function for the stream. */
