@@ -89,7 +89,7 @@ export class PendingCommit {
     // The writers share one generator, which the first to fail closes for all.
     const planned = partitionsOf(sealed);
     const writers = Array.from({ length: FILES_AT_ONCE }, async () => {
-      for (const partition of planned) this.#uploads.push(await this.#writeFile(partition));
+      for await (const partition of planned) this.#uploads.push(await this.#writeFile(partition));
     });
     await Promise.allSettled(writers);
     await Promise.all(writers);

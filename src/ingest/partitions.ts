@@ -30,12 +30,12 @@ interface Window extends Shard {
 }
 
 /** Each file's rows are sorted only when it is asked for. */
-export function* partitionsOf(sealed: Sealed): Generator<PlannedPartition> {
+export async function* partitionsOf(sealed: Sealed): AsyncGenerator<PlannedPartition> {
   for (const part of sealed.parts) yield* rowPartitions(part, sealed);
   if (sealed.rejects.rowCount > 0) yield rejectPartition(sealed.rejects);
 }
 
-function* rowPartitions(part: Part, sealed: Sealed): Generator<PlannedPartition> {
+async function* rowPartitions(part: Part, sealed: Sealed): AsyncGenerator<PlannedPartition> {
   const { plan, batch } = part;
   const settings = sealed.table.value;
   const primaryColumn = plan.fields[plan.primary]!.name;
@@ -45,11 +45,11 @@ function* rowPartitions(part: Part, sealed: Sealed): Generator<PlannedPartition>
   const sortedBy = [...new Set([...keys.map(({ name }) => name), primaryColumn])];
   const live = batch.liveRows();
   sortByTime(live, times);
-  for (const window of windowsOf(shardsOf(live, columns, settings), times, sealed)) {
+  for (const window of windowsOf(await shardsOf(live, columns, settings), times, sealed)) {
     for (let first = 0; first < window.rows.length; first += window.maxRows) {
       const rows = window.rows.subarray(first, first + window.maxRows);
       const range = timeRange(rows, times);
-      for (const { column } of keys.toReversed()) sortByColumn(rows, column);
+      for (const { column } of keys.toReversed()) await sortByColumn(rows, column);
       const content = { columns, rows, sortedBy };
       yield { kind: 'rows', shard: window.shard, primaryColumn, ...range, content };
     }
@@ -83,7 +83,11 @@ function storedColumns({ plan, batch }: Part, { sortKeys, shardKey }: TableSetti
   });
 }
 
-function shardsOf(rows: Uint32Array, columns: FileColumn[], { shardKey }: TableSettings): Shard[] {
+async function shardsOf(
+  rows: Uint32Array,
+  columns: FileColumn[],
+  { shardKey }: TableSettings,
+): Promise<Shard[]> {
   if (shardKey === undefined) return [{ shard: null, rows }];
   const column = columns.find(({ name }) => name === shardKey)?.column;
   return column?.layout === 'bytes' ? splitByShard(rows, column) : [{ shard: shardOf(null), rows }];

@@ -2,7 +2,7 @@
 // numbers, so that one radix sort serves all types without a comparison callback.
 import type { BytesColumn } from '../columns/bytes-column.ts';
 import type { Column } from '../columns/column.ts';
-import { compareEntries } from './compare-entries.ts';
+import { rankValues } from './ranks.ts';
 import { scratch } from './scratch.ts';
 
 const MAX_DIGIT_BITS = 14;
@@ -12,11 +12,10 @@ const SIGN_BIT = 1 << 31;
 const borrowKeys = scratch(Uint32Array);
 const borrowSpareKeys = scratch(Uint32Array);
 const borrowSpareRows = scratch(Uint32Array);
-const borrowRanks = scratch(Uint32Array);
 const counts = new Int32Array(1 << MAX_DIGIT_BITS);
 
 /** In place and stable, with nulls last. For several columns, sort by the last one first. */
-export function sortByColumn(rows: Uint32Array, column: Column): void {
+export async function sortByColumn(rows: Uint32Array, column: Column): Promise<void> {
   if (column.layout === 'nested') throw new Error('an array or a map has no order');
   if (column.layout === 'bytes') return sortByBytes(rows, column);
   if (column.layout === 'int64') {
@@ -71,17 +70,9 @@ function sortByDoubles(rows: Uint32Array, values: Float64Array, present: Uint8Ar
 }
 
 /** Only the distinct values are compared. Rows are then sorted by their value's rank. */
-function sortByBytes(rows: Uint32Array, { ids, dictionary }: BytesColumn): void {
-  const used = new Set<number>();
-  for (const row of rows) used.add(ids[row]!);
-  used.delete(0);
-  const ordered = [...used].sort((a, b) => compareEntries(dictionary, a, b));
-  const ranks = borrowRanks(dictionary.size + 1);
-  ranks[0] = ordered.length;
-  ordered.forEach((id, at) => {
-    const repeated = at > 0 && compareEntries(dictionary, ordered[at - 1]!, id) === 0;
-    ranks[id] = repeated ? ranks[ordered[at - 1]!]! : at;
-  });
+async function sortByBytes(rows: Uint32Array, column: BytesColumn): Promise<void> {
+  const { ids } = column;
+  const { ranks } = await rankValues(rows, column);
   sortByKey(rows, (row) => ranks[ids[row]!]!);
 }
 

@@ -230,7 +230,7 @@ for (const type of KINDS.map(scalar)) {
   });
 
   test(`${type.kind} sorts stably, with nulls last`, async () => {
-    const property = fc.property(columnOf(type), (values) => {
+    const property = fc.asyncProperty(columnOf(type), async (values) => {
       const batch = batchOf(type, values);
       const rows = batch.liveRows();
       const expected = [...rows].sort((a, b) =>
@@ -238,7 +238,7 @@ for (const type of KINDS.map(scalar)) {
           ? Number(values[a] === null) - Number(values[b] === null)
           : compare(values[a], values[b]),
       );
-      sortByColumn(rows, batch.columns[1]);
+      await sortByColumn(rows, batch.columns[1]);
       assert.deepEqual([...rows], expected);
     });
     await fc.assert(property, { seed: 2, numRuns: 20, endOnFailure: true });
