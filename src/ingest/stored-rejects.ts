@@ -20,8 +20,8 @@ export interface StoredReject {
   readonly kafka_offset: bigint | null;
   readonly kafka_timestamp: Date | null;
   readonly kafka_key: Uint8Array | null;
-  readonly kafka_headers: Readonly<Record<string, Uint8Array | null>> | undefined;
-  readonly variables: Readonly<Record<string, string>> | undefined;
+  readonly kafka_headers: ReadonlyMap<string, Uint8Array | null>;
+  readonly variables: Readonly<Record<string, string>>;
   readonly transform_id: string | null;
   readonly source_id: string | null;
 }
@@ -32,13 +32,26 @@ const compressors = { ZSTD: (input: Uint8Array): Uint8Array => zstdDecompressSyn
 export async function* readRejects(storage: Storage, path: string): AsyncGenerator<StoredReject[]> {
   const file = new Uint8Array(await storage.read(path)).buffer;
   const metadata = parquetMetadata(file);
+  // hyparquet makes an object of a map, which loses `__proto__` and reorders keys such as "1".
+  for (const element of metadata.schema) {
+    if (element.converted_type === 'MAP') element.converted_type = undefined;
+  }
   let rowStart = 0;
   for (const group of metadata.row_groups) {
     const rowEnd = rowStart + Number(group.num_rows);
     const options = { file, metadata, compressors, rowStart, rowEnd, utf8: false };
-    yield (await parquetReadObjects(options)) as StoredReject[];
+    yield (await parquetReadObjects(options)).map((row) => ({
+      ...(row as StoredReject),
+      kafka_headers: new Map(entriesOf<Uint8Array | null>(row.kafka_headers)),
+      variables: Object.fromEntries(entriesOf<string>(row.variables)),
+    }));
     rowStart = rowEnd;
   }
+}
+
+/** Of a map that was read as the list that it is in the file. */
+function entriesOf<T>(map: { key_value?: { key: string; value: T }[] }): [string, T][] {
+  return (map.key_value ?? []).map(({ key, value }) => [key, value]);
 }
 
 export function originOf(reject: StoredReject): Origin {
@@ -67,7 +80,7 @@ export function autoValueOf(reject: StoredReject, name: string): Value {
     case 'kafka_timestamp':
       return reject.kafka_timestamp && new Instant(reject.kafka_timestamp.getTime());
     case 'kafka_headers':
-      return new Map(Object.entries(reject.kafka_headers ?? {}));
+      return new Map(reject.kafka_headers);
     default:
       return null;
   }

@@ -112,7 +112,12 @@ test('replayed rows have the auto values and variables that they arrived with', 
       kafka_offset: 2n ** 60n + 1n,
       kafka_timestamp: new Instant(T0 + 5000),
       kafka_key: Buffer.from('clé'),
-      kafka_headers: new Map([['trace', Buffer.from('abc')]]),
+      kafka_headers: new Map([
+        ['trace', Buffer.from('abc')],
+        ['__proto__', Buffer.from('x')],
+        ['1', null],
+        ['é', Buffer.from('')],
+      ]),
     })[name];
   const origin = { method: 'kafka', sourceUuid: 'gone', topic: 'events', partition: 3 };
   await store(world, rowsOf([1, 2, 3]), {
