@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { findTable, findTransform } from '../src/catalog/lookup.ts';
 import { openCatalog } from '../src/catalog/open.ts';
-import { applyChanges } from '../src/ingest/apply.ts';
+import { applyChanges } from '../src/apply/apply.ts';
 import { TableBuffer } from '../src/ingest/buffer.ts';
 import { flush, type Destination } from '../src/ingest/flush.ts';
 import { Plans } from '../src/ingest/plans.ts';

@@ -1,7 +1,7 @@
 // What the long-running commands, `worker` and `serve`, have in common.
 import type { Command } from 'commander';
 import { describePath } from '../catalog/lookup.ts';
-import { applyFolder } from '../ingest/apply.ts';
+import { applyFolder } from '../apply/apply.ts';
 import { formatProblem } from '../schema/problems.ts';
 import { healthOf } from '../telemetry/health.ts';
 import { reportBufferLimit, startTelemetryServer } from '../telemetry/server.ts';

@@ -27,9 +27,9 @@ const SETTINGS: Settings = {
   max_expanded_ast_elements: 5_000_000,
 };
 
-export function createSandbox({ maxMemoryBytes }: QueryLimits, access: StorageAccess): Sandbox {
+export function createSandbox({ maxMemoryBytes }: QueryLimits, access?: StorageAccess): Sandbox {
   const env: Record<string, string> =
-    access.kind === 's3' ? { AWS_REGION: access.region, AWS_DEFAULT_REGION: access.region } : {};
+    access?.kind === 's3' ? { AWS_REGION: access.region, AWS_DEFAULT_REGION: access.region } : {};
   return new Sandbox({ maxMemoryBytes, settings: SETTINGS, env });
 }
 

@@ -13,6 +13,8 @@ const LIMITS = {
   max_result_bytes: 'maxResultBytes',
   max_result_rows: 'maxResultRows',
   max_partitions: 'maxPartitions',
+  max_rows: 'maxRows',
+  max_timerange_sec: 'maxRangeSeconds',
 } as const;
 
 const HYDROLIX_PREFIX = /^hdx_(?:query_)?/;
@@ -33,6 +35,8 @@ export function readOptions(
     maxResultBytes: limits.maxResultBytes,
     maxResultRows: Infinity,
     maxPartitions: Infinity,
+    maxRows: Infinity,
+    maxRangeSeconds: Infinity,
     format: undefined,
     timeRangeRequired: false,
     engine: {},

@@ -134,10 +134,16 @@ export function clauseOf(select: Select, keyword: 'WITH' | 'FROM' | 'WHERE'): It
   return select.clauses.get(keyword) ?? [];
 }
 
+/** What follows the `*` of a product. A wildcard is followed by a keyword, a comma or a bracket's end. */
+function isFactor(token: Token | undefined): boolean {
+  return token !== undefined && /^[\d(`]|[a-z]/.test(token.text);
+}
+
 /** Whether the statement may read a column of this name, by the name or by a wildcard. */
 export function columnsWanted({ tokens }: Outline): (name: string) => boolean {
   const everything = tokens.some(({ text }, at) => {
-    if (text === '*') return tokens[at - 2]?.text.toLowerCase() !== 'count';
+    if (text === '*')
+      return tokens[at - 2]?.text.toLowerCase() !== 'count' && !isFactor(tokens[at + 1]);
     return text === 'COLUMNS' || text === 'NATURAL';
   });
   const named = new Set(tokens.filter(isIdentifier).map((token) => token.value));

@@ -10,7 +10,7 @@ import type { Storage } from '../storage/storage.ts';
 import { analyse, type Analysis } from './analysis.ts';
 import type { QueryOptions } from './options.ts';
 import { choosePartitions, findRegions } from './pruning.ts';
-import type { Region } from './regions.ts';
+import { cover, type Region } from './regions.ts';
 import type { Relation } from './relations.ts';
 import { showAsSelect } from './show.ts';
 import { createView } from './views.ts';
@@ -56,34 +56,43 @@ export async function prepare(context: QueryContext, body: string): Promise<Prep
 }
 
 async function prepareSelect(context: QueryContext, select: string): Promise<Prepared> {
-  const analysis = await admit(context, select);
+  const nowMs = Date.now();
+  const analysis = await admit(context, select, nowMs);
   const regions = await findRegions(context.workspace.sandbox, analysis.conditions);
-  if (context.options.timeRangeRequired) requireTimeRanges(regions);
+  checkTimeRanges(regions, context.options, nowMs);
   const chosen = await choosePartitions(context.catalog, regions);
   const opened = [...chosen].flatMap(([{ kind }, files]) => (kind === 'catalog' ? [] : files));
-  const partitionsOpened = new Set(opened).size;
-  const { maxPartitions } = context.options;
-  if (partitionsOpened > maxPartitions) {
-    const message = `the query needs ${partitionsOpened} partitions, and its limit is ${maxPartitions}`;
-    throw new PenstockError('query_failed', message);
-  }
+  const partitions = [...new Set(opened)];
+  const rows = partitions.reduce((sum, partition) => sum + partition.rows, 0);
+  checkNeed(partitions.length, 'partitions', context.options.maxPartitions);
+  checkNeed(rows, 'rows', context.options.maxRows);
   await createRelations(context, analysis, chosen);
-  return { sql: analysis.sql, partitionsOpened };
+  return { sql: analysis.sql, partitionsOpened: partitions.length };
+}
+
+function checkNeed(count: number, things: string, limit: number): void {
+  if (count <= limit) return;
+  const message = `the query needs ${count} ${things}, and its limit is ${limit}`;
+  throw new PenstockError('query_failed', message);
 }
 
 /** `source` is a table or a subquery. No file is needed to tell its columns. */
 async function prepareDescribe(context: QueryContext, source: string): Promise<string> {
   const select = await formatSql(context.workspace.sandbox, `SELECT * FROM ${source}`);
-  const analysis = await admit(context, select);
+  const analysis = await admit(context, select, Date.now());
   const relations = [...analysis.conditions.keys()];
   await createRelations(context, analysis, new Map(relations.map((relation) => [relation, []])));
   return `DESCRIBE (${analysis.sql})`;
 }
 
 /** The guard has the last word, on the very text that will run. */
-async function admit({ snapshot, workspace }: QueryContext, select: string): Promise<Analysis> {
+async function admit(
+  { snapshot, workspace }: QueryContext,
+  select: string,
+  nowMs: number,
+): Promise<Analysis> {
   refuseClauses(select);
-  const analysis = analyse(select, snapshot, Date.now());
+  const analysis = analyse(select, snapshot, nowMs);
   const { library } = await checkFormatted(workspace.sandbox, analysis.sql, {
     tables: new Set([...analysis.conditions.keys()].map(({ parts }) => parts.join('.'))),
     tableFunctions: TABLE_FUNCTIONS,
@@ -97,16 +106,33 @@ function wholeLibrary(snapshot: Snapshot): SqlLibrary {
   return sqlLibrary(snapshot.projects.map(libraryOf));
 }
 
-function requireTimeRanges(regions: ReadonlyMap<Relation, readonly Region[]>): void {
+function checkTimeRanges(
+  regions: ReadonlyMap<Relation, readonly Region[]>,
+  { timeRangeRequired, maxRangeSeconds }: QueryOptions,
+  nowMs: number,
+): void {
   for (const [{ kind, table }, own] of regions) {
-    if (
-      kind === 'rows' &&
-      own.some(({ fromMs, toMs }) => fromMs === -Infinity && toMs === Infinity)
-    ) {
+    if (kind !== 'rows') continue;
+    const refusal = (filter: string): PenstockError => {
       const message = `the query must have a filter on the primary time of ${qualifiedName(table)}`;
-      throw new PenstockError('query_failed', message);
+      return new PenstockError('query_failed', message + filter);
+    };
+    const unbounded = own.some(({ fromMs, toMs }) => fromMs === -Infinity && toMs === Infinity);
+    if (timeRangeRequired && unbounded) throw refusal('');
+    if (secondsSpanned(own, nowMs) > maxRangeSeconds) {
+      throw refusal(` that spans at most ${maxRangeSeconds} s`);
     }
   }
+}
+
+/** Whole seconds, from the first time to the last. An open end counts as now. */
+function secondsSpanned(regions: readonly Region[], nowMs: number): number {
+  const closed = regions
+    .map(({ fromMs, toMs }) => ({ fromMs, toMs: toMs === Infinity ? nowMs : toMs }))
+    .filter(({ fromMs, toMs }) => fromMs <= toMs);
+  if (closed.length === 0) return 0;
+  const { fromMs, toMs } = cover(closed);
+  return Math.floor((toMs - fromMs) / 1000);
 }
 
 const CREATORS = {

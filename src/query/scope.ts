@@ -8,6 +8,7 @@ import {
   isName,
   levels,
   nameAt,
+  splitAt,
   type Item,
   type Outline,
   type Select,
@@ -51,7 +52,7 @@ export class Scope {
   constructor(outline: Outline, select: Select, findRelation: FindRelation) {
     this.select = select;
     this.#shared = outline.sharedAliases;
-    this.#shadowed = new Set([...select.clauses.values()].flatMap(aliasesIn));
+    this.#shadowed = new Set(newMeaningsIn(select));
     for (const { join, items } of fromEntries(outline.sql, clauseOf(select, 'FROM'))) {
       if (join.endsWith('ARRAY')) {
         for (const name of namesIn(items)) this.#unfolded.add(name);
@@ -105,6 +106,20 @@ export class Scope {
     const using = items.findIndex((item) => item.text === 'USING');
     if (using >= 0) for (const name of namesIn(items.slice(using + 1))) this.#shadowed.add(name);
   }
+}
+
+/** Its aliases, but for `name AS name`, which tools that write SQL give every column. */
+function newMeaningsIn({ clauses }: Select): string[] {
+  return [...clauses].flatMap(([keyword, items]) => {
+    if (keyword !== 'SELECT') return aliasesIn(items);
+    const entries = splitAt(items[0]?.text === 'DISTINCT' ? items.slice(1) : items, ',');
+    return entries.filter((entry) => !isOwnAlias(entry)).flatMap(aliasesIn);
+  });
+}
+
+function isOwnAlias([column, keyword, alias, more]: readonly Item[]): boolean {
+  const named = keyword?.text === 'AS' && isName(column) && isName(alias);
+  return named && more === undefined && column.text === alias.text;
 }
 
 function dotted(parts: readonly Token[]): string {

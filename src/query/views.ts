@@ -1,13 +1,12 @@
 // A view as the engine is given it: stored columns, then calculated ones, then those it shows.
 import type { Partition } from '../catalog/catalog.ts';
-import { checkSelect, soleExpression } from '../clickhouse/guard.ts';
 import type { SqlLibrary } from '../clickhouse/library.ts';
-import { SandboxStopped, type Sandbox } from '../clickhouse/sandbox.ts';
+import type { Sandbox } from '../clickhouse/sandbox.ts';
 import { quoteName, quoteString } from '../clickhouse/sql-text.ts';
-import { PenstockError, hasCode } from '../errors.ts';
-import type { CalculatedColumn, TableColumn } from '../schema/types.ts';
+import type { TableColumn } from '../schema/types.ts';
+import { calculatedSql } from './calculated.ts';
 import { storedName, withBlanks } from './denullify.ts';
-import { holdsJson, parsedJson, queryType } from './json-columns.ts';
+import { holdsJson, parsedJson } from './json-columns.ts';
 import { columnsWanted, outlineOf } from './outline.ts';
 import type { Relation } from './relations.ts';
 import type { Workspace } from './workspace.ts';
@@ -35,9 +34,12 @@ export async function createView(
   relation: Relation,
   partitions: readonly Partition[],
 ): Promise<void> {
-  const { workspace } = context;
-  const calculated = await calculatedColumns(context, relation);
-  const stored = storedColumns(context, relation, calculated);
+  const { workspace, library, wants } = context;
+  const wanted = relation.calculated.filter(
+    ({ name }) => relation.columns.has(name) && wants(name),
+  );
+  const calculated = await calculatedSql(workspace.sandbox, library, relation.calculated, wanted);
+  const stored = storedColumns(relation.stored, wants, calculated);
   const files = await workspace.storedTable(stored, partitions);
   const available = new Set([...stored.map(({ name }) => name), ...calculated.keys()]);
   const columns = [...relation.columns.values()].filter(({ name }) => available.has(name));
@@ -52,9 +54,9 @@ export async function createView(
   await workspace.view(relation.parts, `${list} AS ${select}`);
 }
 
-function storedColumns(
-  { wants }: ViewContext,
-  { stored }: Relation,
+export function storedColumns(
+  stored: readonly TableColumn[],
+  wants: ViewContext['wants'],
   calculated: ReadonlyMap<string, string>,
 ): readonly TableColumn[] {
   if (stored.length <= MAX_IDLE_COLUMNS) return stored;
@@ -63,7 +65,7 @@ function storedColumns(
 }
 
 /** The stored columns in the types that queries see, and the calculated ones beside them. */
-function allColumns(
+export function allColumns(
   stored: readonly TableColumn[],
   files: string,
   calculated: ReadonlyMap<string, string>,
@@ -93,43 +95,4 @@ async function columnList(sandbox: Sandbox, select: string, shownCount: number):
     return `${quoteName(name)} ${type}${at < shownCount ? '' : hiding}`;
   });
   return `(${list.join(', ')})`;
-}
-
-/**
- * The SQL of the calculated columns that the query needs. The others are left out, so that one with
- * a mistake in it does not close the whole table.
- */
-async function calculatedColumns(
-  context: ViewContext,
-  relation: Relation,
-): Promise<Map<string, string>> {
-  const { calculated, columns } = relation;
-  const needed = new Set(calculated.filter(({ name }) => columns.has(name) && context.wants(name)));
-  const found = new Map<string, string>();
-  // A set's loop also visits what is added on the way.
-  for (const column of needed) {
-    const expression = await checkedExpression(context, column);
-    const type = column.type && quoteString(queryType(column.type));
-    found.set(column.name, type ? `CAST((${expression}), ${type})` : `(${expression})`);
-    const uses = columnsWanted(outlineOf(expression));
-    for (const other of calculated) if (uses(other.name)) needed.add(other);
-  }
-  return found;
-}
-
-async function checkedExpression(context: ViewContext, column: CalculatedColumn): Promise<string> {
-  const { sandbox } = context.workspace;
-  try {
-    const rules = { tables: new Set<string>(), library: context.library };
-    const { sql, tree, library } = await checkSelect(sandbox, `SELECT ${column.expression}`, rules);
-    if (soleExpression(tree) === undefined) {
-      throw new PenstockError('query_failed', 'it must be one expression, with no alias');
-    }
-    await sandbox.install(library);
-    return sql.slice('SELECT'.length);
-  } catch (error) {
-    if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
-    const subject = `the calculated column ${JSON.stringify(column.name)}`;
-    throw new PenstockError('query_failed', `${subject} is refused: ${error.message}`);
-  }
 }

@@ -13,6 +13,13 @@ import { sqlName } from './relations.ts';
 /** In a path, the engine takes these for a pattern or an archive, and has no way to escape them. */
 const PATTERN = /[*?{}]|::/;
 
+/** The columns as files hold them. */
+export function structureOf(columns: readonly TableColumn[]): string {
+  return columns
+    .map(({ name, type, primary }) => `${quoteName(name)} ${clickhouseType(type, !primary)}`)
+    .join(', ');
+}
+
 export class Workspace {
   readonly sandbox: Sandbox;
   readonly #access: StorageAccess;
@@ -27,9 +34,7 @@ export class Workspace {
   /** Makes a table of Parquet files in storage, and gives its name. A missing file fails a read. */
   async storedTable(columns: readonly TableColumn[], files: readonly Partition[]): Promise<string> {
     const paths = files.map(({ path }) => path);
-    const structure = columns
-      .map(({ name, type, primary }) => `${quoteName(name)} ${clickhouseType(type, !primary)}`)
-      .join(', ');
+    const structure = structureOf(columns);
     if (paths.length === 0) return this.#table(`(${structure}) ENGINE = Null`);
     const access = this.#access;
     if (access.kind === 'local') {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { it } from 'node:test';
 import { allTables, findTable } from '../../src/catalog/lookup.ts';
 import { openCatalog } from '../../src/catalog/open.ts';
-import { applyChanges, applyFolder } from '../../src/ingest/apply.ts';
+import { applyChanges, applyFolder } from '../../src/apply/apply.ts';
 import { tempDir, writeFiles } from '../support/files.ts';
 import { penstock } from '../support/penstock.ts';
 import { SOURCE, commitTo, inProject, offsetOf, transformOf } from './fixtures.ts';

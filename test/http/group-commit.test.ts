@@ -5,7 +5,7 @@ import { findTable } from '../../src/catalog/lookup.ts';
 import { openCatalog } from '../../src/catalog/open.ts';
 import { Committer } from '../../src/http/ingest/committer.ts';
 import { idempotencyOf } from '../../src/http/ingest/idempotency.ts';
-import { applyChanges, applyFolder } from '../../src/ingest/apply.ts';
+import { applyChanges, applyFolder } from '../../src/apply/apply.ts';
 import { openStorage } from '../../src/storage/open.ts';
 import { createTelemetry } from '../../src/telemetry/telemetry.ts';
 import { duckdb, parquetFiles } from '../support/duckdb.ts';

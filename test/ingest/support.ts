@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { after } from 'node:test';
 import { findTable, findTransform } from '../../src/catalog/lookup.ts';
 import { openCatalog } from '../../src/catalog/open.ts';
-import { applyFolder } from '../../src/ingest/apply.ts';
+import { applyFolder } from '../../src/apply/apply.ts';
 import { TableBuffer } from '../../src/ingest/buffer.ts';
 import { Plans } from '../../src/ingest/plans.ts';
 import { openStorage } from '../../src/storage/open.ts';

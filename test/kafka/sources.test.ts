@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import avsc from 'avsc';
-import { applyChanges } from '../../src/ingest/apply.ts';
+import { applyChanges } from '../../src/apply/apply.ts';
 import { healthOf } from '../../src/telemetry/health.ts';
 import { NUMBER, TIME, numbered, pipeline, range, transformOf } from '../support/kafka-pipeline.ts';
 import { needsRealKafka, sharedKafka, uniqueName } from '../support/kafka.ts';

@@ -3,7 +3,7 @@ import { buffer } from 'node:stream/consumers';
 import { after } from 'node:test';
 import { findTable, findTransform } from '../../src/catalog/lookup.ts';
 import { openCatalog } from '../../src/catalog/open.ts';
-import { applyFolder } from '../../src/ingest/apply.ts';
+import { applyFolder } from '../../src/apply/apply.ts';
 import { TableBuffer } from '../../src/ingest/buffer.ts';
 import { flush } from '../../src/ingest/flush.ts';
 import { Plans } from '../../src/ingest/plans.ts';

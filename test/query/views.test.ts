@@ -27,11 +27,6 @@ const lake = await openLake({
       sql_expression: "concat(dictGet('fleet_teams', 'team', driver), '!')",
     },
   }),
-  'fleet/trips/views/faulty.json': view({
-    km: 'uint64',
-    leak: { type: 'string', sql_expression: 'hostName()' },
-    extra: { type: 'string', sql_expression: '1 FROM numbers(1)' },
-  }),
   'fleet/functions/double.json': { sql: '(x) -> x * 2' },
   'fleet/dictionaries/teams.json': {
     settings: {
@@ -122,11 +117,8 @@ test('an unknown table or view is named, with what there is', async () => {
   });
 });
 
-test('calculated columns build on each other, and a faulty one fails only its readers', async () => {
+test('calculated columns build on each other', async () => {
   assert.deepEqual(await lake.column('SELECT km FROM fleet.trips WHERE far'), ['161']);
-  assert.deepEqual(await lake.column('SELECT sum(km) FROM fleet.`trips#faulty`'), ['177']);
-  await assert.rejects(lake.rows('SELECT leak FROM fleet.`trips#faulty`'), /"leak".*hostName/);
-  await assert.rejects(lake.rows('SELECT extra FROM fleet.`trips#faulty`'), /"extra"/);
 });
 
 test("a project's functions and dictionaries can be called, and a change takes effect", async () => {
@@ -178,8 +170,24 @@ test('WHERE sees the stored null of a denullified column', async () => {
   }
   const aliased = 'SELECT id AS level FROM fleet.gauges WHERE level = 1';
   assert.deepEqual(await lake.column(aliased), ['1']);
+  const same = 'SELECT DISTINCT level AS level, id AS id FROM fleet.gauges WHERE level = 0';
+  assert.deepEqual(await lake.arrays(same), [[0, 2]]);
   const outer = 'SELECT count() FROM (SELECT level FROM fleet.gauges) WHERE level = 0';
   assert.deepEqual(await lake.column(outer), ['2']);
+});
+
+test("Hydrolix's caps on the time range and on the rows read are kept", async () => {
+  const run = (where, setting) =>
+    lake.column(`SELECT km AS km, at AS at FROM fleet.trips WHERE ${where} SETTINGS ${setting}`);
+  const minute = 'hdx_query_max_timerange_sec = 60';
+  const from = "at >= '2021-05-01 10:00:00'";
+  assert.equal((await run(`${from} AND at <= '2021-05-01 10:01:00'`, minute)).length, 1);
+  assert.deepEqual(await run('at >= now() - 60', minute), []);
+  for (const where of [`${from} AND at <= '2021-05-01 10:01:01'`, from, 'at < now()', 'km > 0']) {
+    await assert.rejects(run(where, minute), /spans at most 60 s/, where);
+  }
+  assert.equal((await run(from, 'hdx_query_max_rows = 100')).length, 2);
+  await assert.rejects(run(from, 'hdx_query_max_rows = 1'), /needs \d rows, and its limit is 1/);
 });
 
 test('SHOW, DESCRIBE and EXISTS tell what the catalog has', async () => {

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import { openCatalog } from '../../src/catalog/open.ts';
-import { applyFolder } from '../../src/ingest/apply.ts';
+import { applyFolder } from '../../src/apply/apply.ts';
 import { runWorker } from '../../src/kafka/worker.ts';
 import { openStorage } from '../../src/storage/open.ts';
 import { createTelemetry } from '../../src/telemetry/telemetry.ts';

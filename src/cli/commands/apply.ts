@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { describePath } from '../../catalog/lookup.ts';
-import { applyFolder, type AppliedFolder } from '../../ingest/apply.ts';
+import { applyFolder, type AppliedFolder } from '../../apply/apply.ts';
 import { formatProblem } from '../../schema/problems.ts';
 import { formatTable, print, printable, tell } from '../output.ts';
 import { addExample, addStateSettings, type StateSettings } from '../settings.ts';

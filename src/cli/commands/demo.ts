@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers';
 import { styleText } from 'node:util';
 import type { Command } from 'commander';
 import { startEmbeddedBroker } from '../../clickhouse/embedded-broker.ts';
-import { applyChanges } from '../../ingest/apply.ts';
+import { applyChanges } from '../../apply/apply.ts';
 import { Cluster } from '../../kafka/client/cluster.ts';
 import { runWorker } from '../../kafka/worker.ts';
 import { QueryService } from '../../query/service.ts';

@@ -1,9 +1,10 @@
 import { stat } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { PenstockError } from '../../errors.ts';
+import { checkCalculatedInFolder } from '../../apply/calculated.ts';
 import { checkFile, checkFolder } from '../../schema/config-check.ts';
 import { fileError } from '../../schema/document-text.ts';
-import { counted, formatProblem, inFile } from '../../schema/problems.ts';
+import { counted, formatProblem, hasErrors, inFile } from '../../schema/problems.ts';
 import type { Problem } from '../../schema/types.ts';
 import { checkTransform } from '../../transform/plan.ts';
 import { print, tell } from '../output.ts';
@@ -38,6 +39,9 @@ async function problemsIn(path: string): Promise<Problem[]> {
   const { problems, transforms } = await (stats.isDirectory() ? checkFolder : checkFile)(path);
   for (const { file, transform, library } of transforms) {
     problems.push(...inFile(await checkTransform(transform, library), file));
+  }
+  if (stats.isDirectory() && !hasErrors(problems)) {
+    problems.push(...(await checkCalculatedInFolder(path)));
   }
   return [...Map.groupBy(problems, ({ file }) => file).values()].flat();
 }

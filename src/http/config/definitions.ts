@@ -3,7 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
 import type { Applied, Change, Definition, Snapshot } from '../../catalog/definitions.ts';
 import { describePath } from '../../catalog/lookup.ts';
 import { hasCode } from '../../errors.ts';
-import { applyChanges } from '../../ingest/apply.ts';
+import { applyChanges } from '../../apply/apply.ts';
 import { httpEvents } from '../../telemetry/http-events.ts';
 import { MIB } from '../budget.ts';
 import type { Context } from '../context.ts';

@@ -12,6 +12,7 @@ import { PenstockError } from '../errors.ts';
 import { readConfigFolder } from '../schema/config-folder.ts';
 import type { Problem } from '../schema/types.ts';
 import { checkTransform } from '../transform/plan.ts';
+import { checkCalculatedChanges } from './calculated.ts';
 import { replacedSources } from './replaced-sources.ts';
 
 export interface FolderOptions {
@@ -41,9 +42,14 @@ export function applyChanges(
       'file' in change ? change.file : undefined,
     ]),
   );
+  const fileOf = (path: DefinitionPath): string =>
+    files.get(describePath(path)) ?? describePath(path);
   return catalog.definitions.apply(changes, {
     dryRun,
-    check: (next, previous) => checkTransforms(next, previous, files),
+    check: async (next, previous) => [
+      ...(await checkTransforms(next, previous, fileOf)),
+      ...(await checkCalculatedChanges(next, previous, fileOf)),
+    ],
   });
 }
 
@@ -77,7 +83,7 @@ export async function applyFolder(
 async function checkTransforms(
   next: Snapshot,
   previous: Snapshot,
-  files: ReadonlyMap<string, string | undefined>,
+  fileOf: (path: DefinitionPath) => string,
 ): Promise<Problem[]> {
   const known = new Set(allTables(previous).flatMap((table) => table.transforms));
   const knownLibraries = new Set(previous.projects.map(libraryOf));
@@ -87,9 +93,9 @@ async function checkTransforms(
     for (const transform of table.transforms) {
       const libraryHolds = transform.value.sql === undefined || knownLibraries.has(library);
       if (known.has(transform) && libraryHolds) continue;
-      const place = describePath(pathIn(table, 'transform', transform.name));
+      const file = fileOf(pathIn(table, 'transform', transform.name));
       const found = await checkTransform(transform.value, library);
-      problems.push(...found.map((problem) => ({ ...problem, file: files.get(place) ?? place })));
+      problems.push(...found.map((problem) => ({ ...problem, file })));
     }
   }
   return problems;
