@@ -1,15 +1,9 @@
+import { counted } from '../schema/problems.ts';
 import type { Outcome } from '../transform/input.ts';
-import { print, printable, tell } from './output.ts';
+import { CLEAR_LINE, print, printable, tell } from './output.ts';
 
 const REJECTS_SHOWN = 5;
 const REDRAW_MS = 200;
-const CLEAR_LINE = '\r\x1b[K';
-
-/** Such as "1 row" and "1,707 rows". */
-export function counted(count: number, noun: string): string {
-  const digits = String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
-  return `${digits} ${noun}${count === 1 ? '' : 's'}`;
-}
 
 /** Follows the load of one file: progress on a terminal, the first rejects, and the totals. */
 export class LoadReport {
@@ -54,7 +48,7 @@ export class LoadReport {
     const counts = [counted(this.#rows, 'row')];
     if (this.rejects > 0) counts.push(counted(this.rejects, 'reject'));
     if (this.#dropped > 0) counts.push(`${counted(this.#dropped, 'row')} left out by SQL`);
-    const rate = `${counted(this.#rows / seconds, 'row')}/s`;
+    const rate = `${counted(Math.round(this.#rows / seconds), 'row')}/s`;
     return `${printable(this.#name)}: ${counts.join(', ')} in ${seconds.toFixed(1)} s (${rate})`;
   }
 }

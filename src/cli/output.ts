@@ -10,6 +10,9 @@ export function tell(line: string): void {
   process.stderr.write(`${line}\n`);
 }
 
+/** Takes a terminal's cursor back over a line of progress. */
+export const CLEAR_LINE = '\r\x1b[K';
+
 const MAX_CELL_WIDTH = 60;
 
 /** Lines up columns for a terminal. Control characters in cells are shown, not obeyed. */

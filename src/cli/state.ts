@@ -4,6 +4,7 @@ import { openStorage } from '../storage/open.ts';
 import type { Storage } from '../storage/storage.ts';
 import { createTelemetry, type Telemetry } from '../telemetry/telemetry.ts';
 import { catalogLocation, storageLocation, type StateSettings } from './settings.ts';
+import { terminalLog } from './terminal-log.ts';
 
 export interface State {
   readonly catalog: Catalog;
@@ -16,7 +17,8 @@ export async function withState<T>(
   settings: StateSettings,
   work: (state: State) => Promise<T>,
 ): Promise<T> {
-  const telemetry = createTelemetry(settings.logLevel);
+  const stream = process.stderr.isTTY ? terminalLog(process.stderr) : undefined;
+  const telemetry = createTelemetry(settings.logLevel, stream);
   const storage = await openStorage(storageLocation(settings));
   const catalog = await openCatalog(catalogLocation(settings));
   try {

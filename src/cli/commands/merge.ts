@@ -1,13 +1,12 @@
 import type { Command } from 'commander';
 import { PenstockError } from '../../errors.ts';
 import { Maintainer, type TableReport } from '../../maintenance/maintainer.ts';
-import { formatTable, print } from '../output.ts';
+import { CLEAR_LINE, formatTable, print } from '../output.ts';
 import { addExample, addStateSettings, type StateSettings } from '../settings.ts';
 import { shutdownSignal } from '../signals.ts';
 import { withState } from '../state.ts';
 
 const COLUMNS = ['table', 'merged', 'written', 'expired', 'reaped', 'orphans'] as const;
-const CLEAR_LINE = '\r\x1b[K';
 
 export function define(command: Command): void {
   command

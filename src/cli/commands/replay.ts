@@ -5,7 +5,7 @@ import { Plans } from '../../ingest/plans.ts';
 import { replay, type ReplayResult } from '../../ingest/replay.ts';
 import { createSchemaLookup } from '../../kafka/registry.ts';
 import type { SchemaLookup } from '../../transform/input.ts';
-import { counted } from '../load-report.ts';
+import { counted } from '../../schema/problems.ts';
 import { print, printable, tell } from '../output.ts';
 import { addExample, addStateSettings, poolSetting, variablesOption } from '../settings.ts';
 import type { StateSettings } from '../settings.ts';
