@@ -99,5 +99,6 @@ function tidyMessage(message: string): string {
   return message
     .replace(/Code: \d+\. DB::\w*Exception: /g, '')
     .replace(/ \(version [^)]*\)+/g, '')
+    .replace(/(\. \([A-Z_]+\))\1+/g, '$1')
     .trim();
 }

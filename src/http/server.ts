@@ -20,8 +20,7 @@ import { addOpenApi } from './openapi.ts';
 import { addOperationRoutes } from './operations.ts';
 import { addQueryRoutes } from './query.ts';
 
-export const HTTP_ROLES = ['ingest', 'query', 'config'] as const;
-export type HttpRole = (typeof HTTP_ROLES)[number];
+export type HttpRole = 'ingest' | 'query' | 'config';
 
 // Within the 30 s that Kubernetes gives a pod unless told otherwise.
 const DRAIN_MS = 20_000;

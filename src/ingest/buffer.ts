@@ -12,7 +12,7 @@ import type { Plans } from './plans.ts';
 import { addRejects, type RejectedInput } from './rejects.ts';
 import { OpenWindows } from './windows.ts';
 
-export const DEFAULT_BUFFER_BYTES = 64 * 1024 * 1024;
+const DEFAULT_BUFFER_BYTES = 64 * 1024 * 1024;
 // Each plan costs a transformer and at least one file, however few its rows.
 const MAX_PLANS = 32;
 

@@ -12,7 +12,7 @@ export interface RejectedInput extends Omit<Delivery, 'transform'> {
 }
 
 /** The auto values that differ from message to message, which a reject keeps for its replay. */
-export const MESSAGE_AUTO_VALUES = [
+const MESSAGE_AUTO_VALUES = [
   'kafka_offset',
   'kafka_timestamp',
   'kafka_key',

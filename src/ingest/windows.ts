@@ -16,7 +16,7 @@ interface Window {
 }
 
 /** Rows from this time on are hot. It is the start of a hot window, so that it cuts none in two. */
-export function hotBoundary(settings: TableSettings, nowMs: number): number {
+function hotBoundary(settings: TableSettings, nowMs: number): number {
   return floorTo(nowMs - settings.hotAgeMs, settings.hot.widthMs);
 }
 

@@ -55,6 +55,7 @@ test('a failure is 400, with the error and the query', async () => {
     ['SELECT nope FROM app.logs', /nope/],
     ['SELECT 1 FROM app.none', /app\.none/],
     ['DROP TABLE app.logs', /./],
+    ['SELECT 1 FORMAT Nope', /Unknown format Nope[^(]*\(UNKNOWN_FORMAT\)$/],
   ]) {
     const { status, json } = await post(query);
     assert.deepEqual([status, json.query], [400, query]);
@@ -87,6 +88,23 @@ test('a result streams, and the query stops when its client goes', async () => {
   assert.deepEqual(await server.rows('SELECT count() FROM app.logs'), [['1000']]);
 });
 
+test('a query that finds the queue full gets 429, and ingest goes on', async () => {
+  const client = new AbortController();
+  const body = 'SELECT number FROM numbers(1000000000000)';
+  const begin = () => fetch(`${server.url}/query`, { method: 'POST', body, signal: client.signal });
+  // Unread results hold both turns. Then 64 may wait, so one of 65 is answered.
+  const running = await Promise.all([begin(), begin()]);
+  const waiting = range(0, 65).map(begin);
+  const refused = await Promise.race(waiting);
+  assert.deepEqual([refused.status, refused.headers.get('retry-after')], [429, '1']);
+  assert.match((await refused.json()).error, /too many queries/);
+  assert.equal((await server.ingest('app.logs', lines([5000]))).status, 200);
+  assert.ok(running.every(({ ok }) => ok));
+  client.abort();
+  await Promise.allSettled(waiting);
+  await until('a query is let in again', async () => (await post('SELECT 1')).status === 200);
+});
+
 test('the probes answer, and the metrics name routes and not paths', async () => {
   for (const path of ['/healthz', '/readyz'])
     assert.deepEqual((await server.request('GET', path)).json, { ok: true });
@@ -94,7 +112,7 @@ test('the probes answer, and the metrics name routes and not paths', async () =>
   const { text } = await server.request('GET', '/metrics');
   assert.match(
     text,
-    /^penstock_http_requests_total\{method="POST",route="\/ingest\/event",status="200"\} 1$/m,
+    /^penstock_http_requests_total\{method="POST",route="\/ingest\/event",status="200"\} 2$/m,
   );
   assert.doesNotMatch(text, /made-up/);
 });

@@ -3,7 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { PenstockError, messageOf } from '../../errors.ts';
 import { hashPassword, parseHash, type PasswordHash } from './passwords.ts';
 
-export const USER_ROLES = ['admin', 'ingest', 'query'] as const;
+const USER_ROLES = ['admin', 'ingest', 'query'] as const;
 export type UserRole = (typeof USER_ROLES)[number];
 
 export interface User {

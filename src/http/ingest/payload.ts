@@ -13,7 +13,6 @@ import { Slots } from '../slots.ts';
 
 type Format = Transform['format']['type'];
 
-const MAX_LAYERS = 8;
 const SMALL_BYTES = MIB / 2;
 
 /** `any` says nothing of the format. The form type is what curl sends unless told otherwise. */
@@ -67,9 +66,6 @@ export class Expander {
 
   /** Takes the layers in the order in which they were applied. */
   async undo(bytes: Buffer, layers: readonly Compression[], lease: Lease): Promise<Buffer> {
-    if (layers.length > MAX_LAYERS) {
-      throw new HttpError(415, `more than ${MAX_LAYERS} layers of compression are declared`);
-    }
     return layers.length === 0 ? bytes : this.#expand(bytes, layers, lease);
   }
 
