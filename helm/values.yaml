@@ -58,7 +58,7 @@ worker:
   sources: []
   # Process settings, over the common ones.
   settings: {}
-  # A memory limit is required, of at least 512Mi. A quarter of it goes to buffers.
+  # A memory limit is required, of at least 1Gi. A quarter of it goes to buffers.
   resources:
     requests: { cpu: '1', memory: 1Gi }
     limits: { memory: 1Gi }

@@ -39,7 +39,7 @@ What runs, as a JSON list. Each entry is its part of the values, with:
 {{- define "penstock.component.worker" -}}
 {{- $name := index . 0 -}}
 {{- $pool := index . 1 -}}
-{{- $mib := include "penstock.memoryMib" (list (printf "the pool %s" $name) $pool.resources 512) | int -}}
+{{- $mib := include "penstock.memoryMib" (list (printf "the pool %s" $name) $pool.resources 1024) | int -}}
 {{- $computed := dict "pool" $name "sources" (join "," $pool.sources) "max-buffer-mib" (min 65536 (div $mib 4)) -}}
 {{- merge (dict "name" (printf "worker-%s" $name) "args" (list "worker") "computed" $computed) $pool | toJson -}}
 {{- end -}}

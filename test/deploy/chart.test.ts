@@ -114,7 +114,7 @@ describe('the chart', { ...needsHelm, concurrency: 2 }, () => {
 
   test('sizes buffers from the memory limit, unless a setting is given', async () => {
     const pools = {
-      a: limit('512Mi'),
+      a: limit('1024Mi'),
       b: limit('1.5Gi'),
       c: limit('2G'),
       d: { settings: { 'max-buffer-mib': 100 } },
@@ -124,7 +124,7 @@ describe('the chart', { ...needsHelm, concurrency: 2 }, () => {
     const buffers = Object.keys(pools).map(
       (pool) => deploymentOf(objects, `worker-${pool}`).env.PENSTOCK_MAX_BUFFER_MIB,
     );
-    assert.deepEqual(buffers, ['128', '384', '476', '100']);
+    assert.deepEqual(buffers, ['256', '384', '476', '100']);
     assert.partialDeepStrictEqual(deploymentOf(objects, 'api').env, {
       PENSTOCK_MAX_BUFFER_MIB: '128',
       PENSTOCK_MAX_IN_FLIGHT_MIB: '128',
@@ -175,7 +175,7 @@ describe('the chart', { ...needsHelm, concurrency: 2 }, () => {
     [{ catalog: SHARED.catalog }, /needs storage\.url/],
     [{ ...SHARED, catalog: { url: 'postgres://u:secret@db/p' } }, /holds a password/],
     [{ api: { enabled: true } }, /needs api\.existingSecret/],
-    [{ ...SHARED, worker: limit('256Mi') }, /pool default needs.*512Mi, and has "256Mi"/],
+    [{ ...SHARED, worker: limit('512Mi') }, /pool default needs.*1024Mi, and has "512Mi"/],
     [{ ...SHARED, worker: { resources: { limits: null } } }, /needs resources\.limits\.memory/],
     [{ ...SHARED, worker: { autoscaling: { kind: 'keda' } } }, /KEDA has nothing to scale/],
     [{ ...PRODUCTION, pools: { web: { sources: ['web'] } } }, /No pool.*audit\.events\/kafka/],
