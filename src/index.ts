@@ -4,7 +4,7 @@ import { parseDocumentText } from './schema/document-text.ts';
 import { valueOrThrow } from './schema/problems.ts';
 import { parseTransform } from './schema/transform.ts';
 import type { Problem } from './schema/types.ts';
-import type { RejectCode } from './transform/input.ts';
+import type { RejectCode } from './transform/reject-code.ts';
 import { messagesOf } from './transform/messages.ts';
 import { checkTransform, compilePlan, type Plan } from './transform/plan.ts';
 import { storedRows } from './transform/stored-rows.ts';

@@ -1,5 +1,8 @@
 import type { Bytes } from '../columns/bytes.ts';
+import type { RejectCode } from './reject-code.ts';
 import type { Value } from './value.ts';
+
+export type { RejectCode };
 
 /** Many messages in one buffer, read in place: there is no object for each. */
 export interface Messages {
@@ -41,18 +44,6 @@ export interface InputContext {
   /** The input is one record that was cut out of a larger input: no head to skip, no envelope. */
   readonly excerpt?: boolean;
 }
-
-/** A bounded set, so that it can label a metric. */
-export type RejectCode =
-  | 'compression'
-  | 'encoding'
-  | 'syntax'
-  | 'schema'
-  | 'too_large'
-  | 'value'
-  | 'primary_time'
-  | 'script'
-  | 'sql';
 
 export interface Reject {
   /** The index of the message in its `Messages`; 0 for a stream. */

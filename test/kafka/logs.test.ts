@@ -91,10 +91,13 @@ describe('logs', needsRealKafka, () => {
   });
 
   test('small messages that expand hugely are not all held at once', async (t) => {
-    const events = await pipeline(t, kafka, { flushSeconds: 60 });
-    const padded = numbered(0, 10, { pad: 'x'.repeat(20 << 20) }).map((text) => gzipSync(text));
+    const events = await pipeline(t, kafka, {
+      flushSeconds: 60,
+      transform: WITH_TEXT,
+    });
+    const padded = numbered(0, 10, { text: 'x'.repeat(20 << 20) }).map((text) => gzipSync(text));
     await events.produce(padded);
-    // With a buffer that is always full, each append is a commit, which shows how far it read.
+    // Each append fills the buffer, so its commit shows how far it read.
     const reached = [];
     const commit = (real, change) => {
       if (change.add.length > 0) reached.push(change.offsets.moves[0].to.offset);

@@ -149,6 +149,6 @@ export class Cluster {
   }
 }
 
-export function noLeader(partition: LivePartition): KafkaError {
+function noLeader(partition: LivePartition): KafkaError {
   return new KafkaError(`${nameOf(partition)} has no leader`);
 }
