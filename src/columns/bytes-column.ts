@@ -22,8 +22,8 @@ export class BytesColumn implements ColumnBuffer {
     if (capacity > this.ids.length) this.ids = grown(this.ids, capacity);
   }
 
-  set(row: number, source: Bytes, start: number, end: number, hash?: number): void {
-    this.ids[row] = this.dictionary.add(source, start, end, hash);
+  set(row: number, source: Bytes, start: number, end: number): void {
+    this.ids[row] = this.dictionary.add(source, start, end);
   }
 
   setBuffer(row: number, buffer: Buffer): void {

@@ -15,17 +15,16 @@ export class Bytes {
 // Below this, a loop beats the cost of calling into the runtime.
 const SHORT_COPY = 192;
 
-/** The two spans must not overlap. */
+/** The two spans must not overlap. Once compiled, these bigints are never allocated. */
 export function copyBytes(from: Bytes, start: number, end: number, to: Bytes, at: number): void {
-  const length = end - start;
-  if (length < 4 || length > SHORT_COPY) return copyOddSize(from, start, end, to, at);
+  const last = end - start - 8;
+  if (last < 0 || last > SHORT_COPY) return copyOddSize(from, start, end, to, at);
   const source = from.view;
   const target = to.view;
-  const last = length - 4;
-  for (let offset = 0; offset < last; offset += 4) {
-    target.setInt32(at + offset, source.getInt32(start + offset, true), true);
+  for (let offset = 0; offset < last; offset += 8) {
+    target.setBigInt64(at + offset, source.getBigInt64(start + offset, true), true);
   }
-  target.setInt32(at + last, source.getInt32(start + last, true), true);
+  target.setBigInt64(at + last, source.getBigInt64(start + last, true), true);
 }
 
 function copyOddSize(from: Bytes, start: number, end: number, to: Bytes, at: number): void {
@@ -70,23 +69,16 @@ function tailOf(view: DataView, start: number, end: number): number {
   return word;
 }
 
-/**
- * Mixes in each whole word, then XORs the bytes left over, so a scanner can make the same hash as
- * it goes. Two values of one length up to four bytes never share a hash.
- */
+/** Two values of one length, up to four bytes, never share a hash. */
 export function hashBytes(view: DataView, start: number, end: number): number {
   const length = end - start;
   if (length < 4) return tailOf(view, start, end);
   let hash = 0;
   for (const last = end - 4; start <= last; start += 4) {
-    hash = mixWord(hash, view.getInt32(start, true));
+    hash = Math.imul(((hash << 13) | (hash >>> 19)) ^ view.getInt32(start, true), 0x2c1b3c6d);
   }
   // In two steps, because a shift by 32 would shift by nothing.
   return hash ^ ((view.getInt32(end - 4, true) >>> 8) >>> (24 - (length & 3) * 8));
-}
-
-export function mixWord(hash: number, word: number): number {
-  return Math.imul(((hash << 13) | (hash >>> 19)) ^ word, 0x2c1b3c6d);
 }
 
 type Growable = Uint8Array | Int32Array | Uint32Array | Float64Array;

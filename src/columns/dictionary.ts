@@ -1,8 +1,6 @@
 import { Bytes, copyBytes, grown, hashBytes, sameBytes } from './bytes.ts';
+import { JUDGED_FROM_ENTRIES, MAX_SHARED_ENTRIES } from './sharing.ts';
 
-// A dictionary stops looking for repeats once it is this large and most values are still new.
-const JUDGED_FROM_ENTRIES = 8192;
-const MAX_SHARED_ENTRIES = 1 << 17;
 // Bounds the cost of values that collide, by chance or by design.
 const MAX_PROBES = 64;
 const NO_SLOT = -1;
@@ -46,19 +44,21 @@ export class Dictionary {
     this.ends = new Int32Array(Math.ceil(size * factor) + 1);
   }
 
-  /** The id of an entry that holds these bytes. `hash`, if given, is their `hashBytes`. */
-  add(source: Bytes, start: number, end: number, hash?: number): number {
-    if (!this.sharing) return this.#append(source, start, end);
+  /** The id of an entry that holds these bytes. */
+  add(source: Bytes, start: number, end: number): number {
+    if (!this.sharing) return this.append(source, start, end);
     this.#lookups++;
-    hash ??= hashBytes(source.view, start, end);
+    const hash = hashBytes(source.view, start, end);
     const slot = this.#probe(hash, source.view, start, end);
-    if (slot === NO_SLOT) return this.#append(source, start, end);
-    return this.#slots[slot + ID]! || this.#insert(slot, hash, this.#append(source, start, end));
+    if (slot === NO_SLOT) return this.append(source, start, end);
+    return this.#slots[slot + ID]! || this.#insert(slot, hash, this.append(source, start, end));
   }
 
   /** The id that `add` would reuse for these bytes, or 0. */
-  find({ view }: Bytes, start: number, end: number, hash = hashBytes(view, start, end)): number {
-    const slot = this.sharing ? this.#probe(hash, view, start, end) : NO_SLOT;
+  find({ view }: Bytes, start: number, end: number): number {
+    const slot = this.sharing
+      ? this.#probe(hashBytes(view, start, end), view, start, end)
+      : NO_SLOT;
     return slot === NO_SLOT ? 0 : this.#slots[slot + ID]!;
   }
 
@@ -87,7 +87,8 @@ export class Dictionary {
     return (Math.imul(hash, -0x61c8864f) >>> this.#shift) * SLOT_WIDTH;
   }
 
-  #append(source: Bytes, start: number, end: number): number {
+  /** A new entry, for a caller that has looked for a repeat itself. */
+  append(source: Bytes, start: number, end: number): number {
     const at = this.ends[this.size]!;
     const used = at + end - start;
     if (used > this.heap.buffer.length) this.#growHeap(at, used);

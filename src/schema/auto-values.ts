@@ -31,7 +31,3 @@ export const AUTO_VALUES: readonly string[] = [
   'kinesis_stream_arn',
   'kinesis_stream_name',
 ];
-
-export function isAutoValue(name: string): boolean {
-  return AUTO_VALUES.includes(name);
-}

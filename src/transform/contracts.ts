@@ -1,6 +1,7 @@
 // How the parts of a transformer meet: a reader finds records and hands their fields to a row
 // writer; stages then work on whole columns.
 import type { Batch } from '../columns/batch.ts';
+import type { BytesColumn } from '../columns/bytes-column.ts';
 import type { Bytes } from '../columns/bytes.ts';
 import type { Fault } from './fault.ts';
 import type { Reject, RejectCode } from './input.ts';
@@ -8,8 +9,10 @@ import type { Value } from './value.ts';
 
 /** Takes one value of the current row. A null needs no call. */
 export interface Sink {
-  /** Text that is valid UTF-8 and already unescaped, with its `hashBytes` if that is at hand. */
-  text(source: Bytes, start: number, end: number, hash?: number): void;
+  /** Set when text goes into this column of the current batch unchecked, as a reader may too. */
+  readonly strings?: BytesColumn;
+  /** Text that is valid UTF-8 and already unescaped. */
+  text(source: Bytes, start: number, end: number): void;
   /** A safe integer. */
   integer(value: number): void;
   /** A number in JSON's syntax. */
@@ -36,6 +39,10 @@ export interface Rows {
   readonly root: Place;
   /** For CSV and positional rows, by index. A gap is a field that nothing reads. */
   readonly positions: readonly (Sink | undefined)[];
+  /** Moves whenever the batch, and so every column, is replaced. */
+  readonly batchNumber: number;
+  /** The open row's index in the batch. */
+  readonly row: number;
   begin(): void;
   /** Gives the open row a whole decoded record: an object, or an array of positional values. */
   put(record: Value): void;

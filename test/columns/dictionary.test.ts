@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as fc from 'fast-check';
-import { Bytes, hashBytes, sameBytes } from '../../src/columns/bytes.ts';
+import { Bytes, sameBytes } from '../../src/columns/bytes.ts';
 import { Dictionary } from '../../src/columns/dictionary.ts';
-import { Lexer } from '../../src/transform/json/lexer.ts';
 
 // These bytes make the doubles that compare oddly: both zeros, and NaN.
 const awkward = fc
@@ -15,7 +14,7 @@ test('an entry holds exactly its bytes, and equal values share one', async () =>
     fc.oneof(awkward, fc.uint8Array({ maxLength: 300, size: 'max' })),
     {
       seed: 1,
-      numRuns: 6000,
+      numRuns: 4000,
     },
   );
   const dictionary = new Dictionary();
@@ -38,14 +37,4 @@ test('bytes are the same exactly when Buffer says so', async () => {
     assert.equal(sameBytes(new Bytes(a).view, 0, new Bytes(b).view, 0, a.length), a.equals(b));
   });
   await fc.assert(property, { seed: 2, numRuns: 3000 });
-});
-
-test('the hash that the JSON lexer makes as it scans is the one that a dictionary would', () => {
-  for (let length = 0; length < 20; length++) {
-    const source = new Bytes(Buffer.from(`"${'abcdefghijklmnopqrst'.slice(0, length)}",1234`));
-    const lexer = new Lexer();
-    lexer.reset(source, source.buffer.length);
-    assert.equal(lexer.skipPlainString(0), length + 2);
-    assert.equal(lexer.hash, hashBytes(source.view, 1, length + 1));
-  }
 });

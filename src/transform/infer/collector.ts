@@ -17,6 +17,9 @@ const NOWHERE: Place = {
 
 /** Stands in for a transform's rows, and keeps whole records: so the real readers find them. */
 export class Collector implements Rows {
+  // No sink here offers a column, so nothing is written by these.
+  readonly batchNumber = 0;
+  readonly row = 0;
   readonly records: Value[] = [];
   /** The text of each JSON record. */
   readonly texts: Buffer[] = [];

@@ -1,4 +1,4 @@
-import { Bytes, mixWord } from '../../columns/bytes.ts';
+import { Bytes } from '../../columns/bytes.ts';
 import { MAX_NESTING } from '../limits.ts';
 import * as tokens from './tokens.ts';
 import { HEX_DIGITS, SHORT_ESCAPES } from './escapes.ts';
@@ -27,8 +27,6 @@ export class Lexer {
   escaped = false;
   /** The last number, if it was a plain and safe integer; NaN otherwise. */
   integer = Number.NaN;
-  /** The `hashBytes` of the last plain string. */
-  hash = 0;
   failedAt = 0;
   expected = '';
 
@@ -60,25 +58,6 @@ export class Lexer {
       else if (byte !== SPACE && byte !== CARRIAGE_RETURN && byte !== TAB) break;
     }
     return at;
-  }
-
-  /** Like `skipString` for the usual string, ASCII with no escape, and `FAILED` for any other. */
-  skipPlainString(quote: number): number {
-    const { view } = this.source;
-    let hash = 0;
-    for (let at = quote + 1, lastWord = this.end - 4; at <= lastWord; at += 4) {
-      const word = view.getInt32(at, true);
-      const special = specialBytes(word);
-      if (special === 0) {
-        hash = mixWord(hash, word);
-        continue;
-      }
-      const plainBits = bitsBefore(special);
-      if (((word >>> plainBits) & 0xff) !== QUOTE) break;
-      this.hash = hash ^ (word & ~(-1 << plainBits));
-      return at + (plainBits >> 3) + 1;
-    }
-    return FAILED;
   }
 
   skipString(quote: number): number {

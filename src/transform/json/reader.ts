@@ -34,7 +34,7 @@ export class JsonReader implements TextReader {
 
   constructor(rows: Rows, envelopes: readonly Envelope[]) {
     this.#rows = rows;
-    this.#scanner = new RecordScanner(this.#lexer, rows.root);
+    this.#scanner = new RecordScanner(rows);
     this.#envelopes = envelopes;
   }
 
@@ -45,9 +45,18 @@ export class JsonReader implements TextReader {
   }
 
   read(source: Bytes, start: number, end: number, last: boolean): number {
-    const lexer = this.#lexer;
-    lexer.reset(source, end);
+    this.#lexer.reset(source, end);
     this.#last = last;
+    this.#scanner.open();
+    try {
+      return this.#readSpan(start, end, last);
+    } finally {
+      this.#scanner.close();
+    }
+  }
+
+  #readSpan(start: number, end: number, last: boolean): number {
+    const lexer = this.#lexer;
     for (let at = start; at < end;) {
       const { newlines } = lexer;
       this.#gap = at;
@@ -132,17 +141,15 @@ export class JsonReader implements TextReader {
 
   #readRecord(start: number, line: number): number {
     const lexer = this.#lexer;
-    if (lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps()) {
-      this.#rows.begin();
-      const end = this.#scanner.scan(start);
-      if (end !== FAILED && end - start <= MAX_RECORD_BYTES) {
-        this.#rows.end(lexer.source, start, end, line, 'record');
-        return end;
-      }
-      this.#rows.cancel();
-      lexer.newlines = line - 1;
-    }
-    return this.#generalRecord(start, line);
+    const scanner = this.#scanner;
+    const scannable = lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps();
+    const end = scannable ? scanner.scan(lexer.source, start, lexer.end) : FAILED;
+    if (end === FAILED) return this.#generalRecord(start, line);
+    lexer.newlines += scanner.newlines;
+    this.#rows.begin();
+    scanner.write();
+    this.#rows.end(lexer.source, start, end, line, 'record');
+    return end;
   }
 
   #unwraps(): boolean {

@@ -1,176 +1,141 @@
-import type { Place, Sink } from '../contracts.ts';
-import { MAX_NESTING } from '../limits.ts';
-import * as tokens from './tokens.ts';
-import { Unescaper } from './escapes.ts';
-import { KeyNode } from './key-tree.ts';
-import type { Lexer } from './lexer.ts';
+import type { BytesColumn } from '../../columns/bytes-column.ts';
+import type { Bytes } from '../../columns/bytes.ts';
+import type { Place, Rows } from '../contracts.ts';
+import { sharedKernel, type Teacher } from './kernel.ts';
 import { buildValue } from './parse.ts';
+import * as tape from './tape.ts';
+import * as tokens from './tokens.ts';
 
-const { CLOSE_BRACE, CLOSE_BRACKET, COMMA, FAILED, LOWER_F, LOWER_N, LOWER_T, OPEN_BRACE } = tokens;
-const { OPEN_BRACKET, QUOTE, SPACE, ZERO } = tokens;
+const { BOOLEAN, INTEGER, KIND_BITS, KNOWN_STRING, NEW_STRING, NUMERAL, TEXT } = tape;
+const { INPUT_BYTES, INPUT_START } = tape;
+const { FAILED } = tokens;
 
-// Keys that are really data, such as ids, must not grow the tree for ever.
-const MAX_LEARNT_BYTES = 8 * 1024 * 1024;
-const BYTES_PER_NODE = 512;
+const EVENT_WORDS = tape.EVENT_BYTES / 4;
+const HEADER = tape.TAPE_START / 4;
+const TAPE_END = HEADER + tape.HEADER_TAPE_END;
+const NEWLINES = HEADER + tape.HEADER_NEWLINES;
+// Keys that are really data, such as ids, must not be learnt for ever.
+const MAX_PLACES = 32_768;
+const REFUSED = -1;
 
 /**
- * The fast path: walks a record's bytes once and hands each wanted value to its sink, with no
- * object or string in between. It gives up, without a reason, on anything invalid and on the rare
- * valid record that it cannot read exactly; the reader then takes the general path.
+ * The fast path. The kernel walks a record's bytes once, and lists the wanted values on a tape;
+ * they then go to their columns with no object or string in between. It gives up, without a reason,
+ * on anything invalid and on the rare valid record that it cannot read exactly or that is over a
+ * megabyte. The reader then takes the general path.
  */
-export class RecordScanner {
-  readonly #lexer: Lexer;
-  readonly #unescaper = new Unescaper();
-  #root: KeyNode;
-  #learntBytes = 0;
-  #objects = 0;
-  /** Where the key that `#lookUp` last read ends. */
-  #keyEnd = 0;
+export class RecordScanner implements Teacher {
+  /** Line feeds in the last record. */
+  newlines = 0;
+  readonly #kernel = sharedKernel();
+  readonly #rows: Rows;
+  /** By the numbers that the kernel knows them by. */
+  #places: Place[] = [];
+  /** For each place: the column that takes its text unchecked, if there is one. */
+  #strings: (BytesColumn | undefined)[] = [];
+  #batchNumber = 0;
+  #root = 0;
+  #generation = -1;
+  /** The part of the current text that has been copied to the kernel. */
+  #loadedFrom = 0;
+  #loadedTo = -1;
 
-  constructor(lexer: Lexer, root: Place) {
-    this.#lexer = lexer;
-    this.#root = new KeyNode(root);
+  constructor(rows: Rows) {
+    this.#rows = rows;
   }
 
-  /** Scans the object at `at`, and returns its end or `FAILED`. */
-  scan(at: number): number {
-    // Object numbers start again too, so that they stay small integers.
-    if (this.#learntBytes > MAX_LEARNT_BYTES || this.#objects > 1 << 29) {
-      this.#root = new KeyNode(this.#root.place);
-      this.#learntBytes = this.#objects = 0;
-    }
-    return this.#object(this.#root, at, 1);
+  /** Scans come between this and `close`, with no wait, in one text, and from front to back. */
+  open(): void {
+    this.#kernel.teacher = this;
+    this.#loadedTo = -1;
+    if (this.#batchNumber === this.#rows.batchNumber) return;
+    this.#batchNumber = this.#rows.batchNumber;
+    this.#strings = this.#places.map(({ sink }) => sink?.strings);
   }
 
-  #object(parent: KeyNode, open: number, depth: number): number {
-    const lexer = this.#lexer;
-    const { source, end } = lexer;
-    const { view } = source;
-    const object = ++this.#objects;
-    let at = lexer.skipSpace(open + 1);
-    if (lexer.byteAt(at) === CLOSE_BRACE) return at + 1;
-    let previous: KeyNode | undefined;
-    for (let key = parent.first; ; previous = key, key = key.next) {
-      if (key !== undefined && at + key.length < end && key.standsAt(view, at)) {
-        at += key.length;
+  close(): void {
+    this.#kernel.teacher = undefined;
+  }
+
+  /** Returns where the object at `at` ends, or `FAILED`. Nothing is written until `write`. */
+  scan(source: Bytes, at: number, end: number): number {
+    const kernel = this.#kernel;
+    if (this.#generation !== kernel.generation || this.#places.length >= MAX_PLACES) this.#forget();
+    if (this.#loadedTo < Math.min(end, at + INPUT_BYTES / 2)) this.#load(source, at, end);
+    const shift = INPUT_START - this.#loadedFrom;
+    const stop = kernel.exports.scan(this.#root, at + shift, this.#batchNumber);
+    this.newlines = kernel.words[NEWLINES]!;
+    if (stop !== 0) return stop - shift;
+    kernel.makeRoom();
+    return FAILED;
+  }
+
+  /** Gives the open row the values of the last record. */
+  write(): void {
+    const { words, bytes } = this.#kernel;
+    const { row } = this.#rows;
+    const strings = this.#strings;
+    for (let at = HEADER + EVENT_WORDS, end = words[TAPE_END]! >> 2; at < end; at += EVENT_WORDS) {
+      const kind = words[at]! & ((1 << KIND_BITS) - 1);
+      const place = words[at]! >> KIND_BITS;
+      const first = words[at + 1]!;
+      if (kind === KNOWN_STRING) {
+        strings[place]!.ids[row] = first;
+      } else if (kind === NEW_STRING) {
+        const column = strings[place]!;
+        const id = (column.ids[row] = column.dictionary.append(bytes, first, words[at + 2]!));
+        if (words[at + 3] !== 0) words[words[at + 3]! >> 2] = id;
       } else {
-        key = this.#lookUp(parent, at);
-        at = key === undefined ? FAILED : lexer.skipColon(this.#keyEnd);
-        if (key === undefined || at === FAILED || at === end) return FAILED;
-        if (previous === undefined) parent.first = key;
-        else previous.next = key;
+        this.#put(this.#places[place]!, kind, first, words[at + 2]!);
       }
-      // The last of two equal keys must win whole, which is the general path's work.
-      if (key.seenIn === object) return FAILED;
-      key.seenIn = object;
-
-      const { sink } = key;
-      const first = view.getUint8(at);
-      if (sink !== undefined && first === QUOTE) at = this.#string(sink, at);
-      else at = this.#value(key, first > SPACE ? at : lexer.skipSpace(at), depth);
-      if (at === FAILED || at === end) return FAILED;
-
-      if (view.getUint8(at) !== COMMA) {
-        at = lexer.skipSpace(at);
-        const byte = lexer.byteAt(at);
-        if (byte !== COMMA) return byte === CLOSE_BRACE ? at + 1 : FAILED;
-      }
-      at = lexer.skipSpace(at + 1);
     }
   }
 
-  #lookUp(parent: KeyNode, quote: number): KeyNode | undefined {
-    const lexer = this.#lexer;
-    if (lexer.byteAt(quote) !== QUOTE) return undefined;
-    const end = (this.#keyEnd = lexer.skipPlainString(quote));
-    const known =
-      end === FAILED ? undefined : parent.member(lexer.source, quote + 1, end - 1, lexer.hash);
-    return known ?? this.#lookUpUnusual(parent, quote);
+  learnMember(parent: number, keyStart: number, keyEnd: number): number {
+    const key = this.#kernel.bytes.buffer.toString('utf8', keyStart, keyEnd);
+    return this.#learn(this.#places[parent]!.member(key));
   }
 
-  /** A key that is new, or has escapes, or is not ASCII. */
-  #lookUpUnusual(parent: KeyNode, quote: number): KeyNode | undefined {
-    const lexer = this.#lexer;
-    const end = (this.#keyEnd = lexer.skipString(quote));
-    if (end === FAILED) return undefined;
-    const length = this.#unescaper.run(lexer.buffer, quote + 1, end - 1);
-    const key = this.#unescaper.output;
-    const known = parent.member(key, 0, length);
-    if (known !== undefined || !this.#mayLearn(end - quote)) return known;
-    return parent.learnMember(key.buffer.subarray(0, length), lexer.buffer.subarray(quote, end));
+  learnElement(parent: number, index: number): number {
+    return this.#learn(this.#places[parent]!.element(index));
   }
 
-  #mayLearn(keyLength: number): boolean {
-    this.#learntBytes += BYTES_PER_NODE + keyLength * 4;
-    return this.#learntBytes <= MAX_LEARNT_BYTES;
+  #put(place: Place, kind: number, first: number, second: number): void {
+    const { bytes } = this.#kernel;
+    const sink = place.sink!;
+    if (kind === INTEGER) sink.integer(first);
+    else if (kind === TEXT) sink.text(bytes, first, second);
+    else if (kind === NUMERAL) sink.numeral(bytes, first, second);
+    else if (kind === BOOLEAN) sink.value(first === 1);
+    else place.put(buildValue(bytes, first, second));
   }
 
-  #array(parent: KeyNode, open: number, depth: number): number {
-    const lexer = this.#lexer;
-    let at = lexer.skipSpace(open + 1);
-    if (lexer.byteAt(at) === CLOSE_BRACKET) return at + 1;
-    for (let index = 0; ; index++) {
-      const node = parent.element(index) ?? (this.#mayLearn(0) && parent.learnElement(index));
-      at = node === false ? FAILED : this.#value(node, at, depth);
-      if (at === FAILED) return FAILED;
-      at = lexer.skipSpace(at);
-      const byte = lexer.byteAt(at);
-      if (byte !== COMMA) return byte === CLOSE_BRACKET ? at + 1 : FAILED;
-      at = lexer.skipSpace(at + 1);
-    }
+  #load(source: Bytes, at: number, end: number): void {
+    const { buffer } = this.#kernel.bytes;
+    this.#loadedFrom = at;
+    this.#loadedTo = Math.min(end, at + INPUT_BYTES);
+    buffer[INPUT_START + source.buffer.copy(buffer, INPUT_START, at, this.#loadedTo)] = 0;
   }
 
-  #value(node: KeyNode, at: number, depth: number): number {
-    const { sink } = node;
-    const first = this.#lexer.byteAt(at);
-    if (sink === undefined) return this.#inside(node, first, at, depth);
-    if (first === QUOTE) return this.#string(sink, at);
-    // A minus sign and the digits come before every other byte that can start a value.
-    if (first <= ZERO + 9) return this.#number(sink, at);
-    const end = this.#lexer.skipValue(at, depth);
-    if (end === FAILED || first === LOWER_N) return end;
-    if (first === LOWER_T || first === LOWER_F) sink.value(first === LOWER_T);
-    else node.place.put(buildValue(this.#lexer.source, at, end));
-    return end;
+  #forget(): void {
+    const kernel = this.#kernel;
+    this.#places = [];
+    this.#strings = [];
+    const facts = this.#learn(this.#rows.root);
+    while ((this.#root = kernel.exports.createNode(facts)) === 0) kernel.makeRoom();
+    this.#generation = kernel.generation;
   }
 
-  /** A value that is not wanted itself, though something inside it may be. */
-  #inside(node: KeyNode, first: number, at: number, depth: number): number {
-    if (depth < MAX_NESTING) {
-      const { place } = node;
-      if (first === OPEN_BRACE && place.opensObjects) return this.#object(node, at, depth + 1);
-      if (first === OPEN_BRACKET && place.opensArrays) return this.#array(node, at, depth + 1);
-    }
-    return this.#lexer.skipValue(at, depth);
-  }
-
-  #string(sink: Sink, quote: number): number {
-    const lexer = this.#lexer;
-    const end = lexer.skipPlainString(quote);
-    if (end === FAILED) return this.#unusualString(sink, quote);
-    sink.text(lexer.source, quote + 1, end - 1, lexer.hash);
-    return end;
-  }
-
-  #unusualString(sink: Sink, quote: number): number {
-    const lexer = this.#lexer;
-    const end = lexer.skipString(quote);
-    if (end === FAILED) return FAILED;
-    if (lexer.escaped) {
-      const length = this.#unescaper.run(lexer.buffer, quote + 1, end - 1);
-      sink.text(this.#unescaper.output, 0, length);
-    } else {
-      sink.text(lexer.source, quote + 1, end - 1);
-    }
-    return end;
-  }
-
-  #number(sink: Sink, start: number): number {
-    const lexer = this.#lexer;
-    const end = lexer.skipNumber(start);
-    if (end === FAILED) return FAILED;
-    if (Number.isNaN(lexer.integer)) sink.numeral(lexer.source, start, end);
-    else sink.integer(lexer.integer);
-    return end;
+  #learn(place: Place): number {
+    if (this.#places.length >= MAX_PLACES) return REFUSED;
+    const strings = place.sink?.strings;
+    this.#strings.push(strings);
+    return (
+      ((this.#places.push(place) - 1) << tape.FLAG_BITS) |
+      (place.sink ? tape.WANTED : 0) |
+      (strings ? tape.PLAIN_STRINGS : 0) |
+      (place.opensObjects ? tape.OPENS_OBJECTS : 0) |
+      (place.opensArrays ? tape.OPENS_ARRAYS : 0)
+    );
   }
 }

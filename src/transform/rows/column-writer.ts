@@ -20,8 +20,7 @@ export class ColumnWriter implements Sink {
   readonly spec: OutputColumn;
   readonly #type: CompiledType;
   readonly #open: OpenRow;
-  /** Set for a string column with no checks. Most are, and a call to a cell cannot be inlined. */
-  #strings: BytesColumn | undefined;
+  strings: BytesColumn | undefined;
   column!: Column;
   cell!: Cell;
   fallback: Constant | undefined;
@@ -36,13 +35,12 @@ export class ColumnWriter implements Sink {
   attach(column: Column): void {
     this.column = column;
     this.cell = this.#type.cell(column);
-    this.#strings = this.cell instanceof StringCell ? (column as BytesColumn) : undefined;
+    this.strings = this.cell instanceof StringCell ? (column as BytesColumn) : undefined;
     this.fallback = this.#type.fallback(column);
   }
 
-  text(source: Bytes, start: number, end: number, hash?: number): void {
-    if (this.#strings !== undefined)
-      return this.#strings.set(this.#open.row, source, start, end, hash);
+  text(source: Bytes, start: number, end: number): void {
+    if (this.strings !== undefined) return this.strings.set(this.#open.row, source, start, end);
     const fault = this.cell.text(this.#open.row, source, start, end);
     if (fault !== undefined) this.#open.refuse(this, textOf(source, start, end), fault);
   }

@@ -18,6 +18,7 @@ export class RowWriter implements Rows, OpenRow {
   readonly root: Place;
   readonly positions: readonly (Sink | undefined)[];
   batch: Batch;
+  batchNumber = 0;
   row = 0;
 
   readonly #plan: Plan;
@@ -55,6 +56,7 @@ export class RowWriter implements Rows, OpenRow {
   takeBatch(): Batch {
     const taken = this.batch;
     this.batch = taken.successor();
+    this.batchNumber++;
     this.#writers.forEach((writer, index) => writer.attach(this.batch.columns[index]!));
     return taken;
   }

@@ -1,0 +1,71 @@
+import { readFileSync } from 'node:fs';
+import { Bytes } from '../../columns/bytes.ts';
+import { PenstockError } from '../../errors.ts';
+import { MEMORY_BYTES } from './tape.ts';
+
+// The same place from src/ and from dist/.
+const BINARY = new URL('../../../dist/json-kernel.wasm', import.meta.url);
+const PAGE_BYTES = 65_536;
+
+// Node has this, and its typings leave it to the DOM's.
+declare const WebAssembly: {
+  Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
+  Module: new (binary: Uint8Array) => object;
+  Instance: new (module: object, imports: object) => { exports: unknown };
+};
+
+/** What kernel/index.ts exports. */
+interface Exports {
+  readonly scan: (root: number, at: number, batchNumber: number) => number;
+  readonly createNode: (facts: number) => number;
+  readonly resetIfFull: () => number;
+}
+
+/** What it imports. */
+export interface Teacher {
+  learnMember(parent: number, keyStart: number, keyEnd: number): number;
+  learnElement(parent: number, index: number): number;
+}
+
+/** The one instance of the compiled kernel. Scans never wait, so every scanner can share it. */
+export class Kernel {
+  readonly exports: Exports;
+  readonly bytes: Bytes;
+  readonly words: Int32Array;
+  /** Set only during a read. */
+  teacher: Teacher | undefined = undefined;
+  /** Moves when the kernel has forgotten everything, so that the addresses it gave are void. */
+  generation = 0;
+
+  constructor() {
+    const pages = MEMORY_BYTES / PAGE_BYTES;
+    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    const index: Teacher = {
+      learnMember: (parent, start, end) => this.teacher!.learnMember(parent, start, end),
+      learnElement: (parent, position) => this.teacher!.learnElement(parent, position),
+    };
+    const module = new WebAssembly.Module(readBinary());
+    this.exports = new WebAssembly.Instance(module, { env: { memory }, index }).exports as Exports;
+    this.bytes = new Bytes(Buffer.from(memory.buffer));
+    this.words = new Int32Array(memory.buffer);
+  }
+
+  makeRoom(): void {
+    if (this.exports.resetIfFull() !== 0) this.generation++;
+  }
+}
+
+let kernel: Kernel | undefined;
+
+export function sharedKernel(): Kernel {
+  return (kernel ??= new Kernel());
+}
+
+function readBinary(): Buffer {
+  try {
+    return readFileSync(BINARY);
+  } catch (cause) {
+    const hint = 'Run "npm run build" in the checkout.';
+    throw new PenstockError('usage', 'the JSON scanner has not been compiled', { cause, hint });
+  }
+}
