@@ -3,6 +3,7 @@ import { copyBytes } from '../../columns/bytes.ts';
 import type { Dictionary } from '../../columns/dictionary.ts';
 import { compareEntries } from '../compare-entries.ts';
 import { scratch } from '../scratch.ts';
+import { warm } from '../warm.ts';
 import { writeDeltas } from './integers.ts';
 import type { Output } from './output.ts';
 import { dictionaryCoded, type Bounds, type Indexed, type Values } from './values.ts';
@@ -38,6 +39,7 @@ export function bytesValues(column: BytesColumn, items: Uint32Array, fixed: bool
     encoding: fixed || ids.length === 0 ? 'PLAIN' : 'DELTA_LENGTH_BYTE_ARRAY',
     byteSize,
     write(out, from, to) {
+      warmEntries(dictionary, ids.subarray(from, to));
       if (!fixed && ids.length > 0) writeLengths(out, dictionary, ids.subarray(from, to));
       writeBytes(out, dictionary, ids.subarray(from, to));
     },
@@ -90,6 +92,18 @@ function writeEntry(out: Output, { heap, ends }: Dictionary, id: number, fixed: 
   if (!fixed) out.int32(length);
   copyBytes(heap, ends[id - 1]!, ends[id]!, out.bytes, out.length);
   out.length += length;
+}
+
+/** Values that do not repeat were added in about the order of their rows, so they lie together. */
+function warmEntries({ heap, ends }: Dictionary, ids: Int32Array): void {
+  const last = highest(ids);
+  warm(heap.buffer, ends[Math.max(0, last - ids.length)]!, ends[last]!);
+}
+
+function highest(ids: Int32Array): number {
+  let last = 0;
+  for (let index = 0; index < ids.length; index++) last = Math.max(last, ids[index]!);
+  return last;
 }
 
 function writeLengths(out: Output, { ends }: Dictionary, ids: Int32Array): void {

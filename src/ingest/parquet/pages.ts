@@ -1,3 +1,4 @@
+import { warm } from '../warm.ts';
 import { bytesValues } from './bytes-values.ts';
 import { flatLevels, type RowList } from './flat-levels.ts';
 import { ROW_STEP } from './levels.ts';
@@ -32,6 +33,7 @@ const out = new Output();
 /** Does not wait anywhere, which is what lets every file share the encoders' scratch arrays. */
 export function encodePages(leaf: Leaf, list: RowList): Pages {
   const { rows } = list;
+  if (leaf.parents.length === 0) warmRows(leaf.column, list);
   const levels =
     leaf.parents.length === 0 ? flatLevels(leaf.column, list) : nestedLevels(leaf, rows);
   const values = valuesOf(leaf, levels.items);
@@ -50,6 +52,13 @@ export function encodePages(leaf: Leaf, list: RowList): Pages {
   values.dictionary?.write(out);
   const dictionary = values.dictionary && { body: out.take(), size: values.dictionary.size };
   return { encoding: values.encoding, dictionary, data };
+}
+
+function warmRows(column: Leaf['column'], { rows, start, end }: RowList): void {
+  if (end - start > rows.length * 2) return;
+  if (column.layout === 'bytes') warm(column.ids, start, end);
+  else if (column.layout === 'int64') warm(column.words, start * 2, end * 2);
+  else warm(column.values, start, end);
 }
 
 function valuesOf({ column, element }: Leaf, items: Uint32Array): Values {
