@@ -15,6 +15,8 @@ export class Batch {
   rowCount = 0;
   /** 1 for a row that must not be stored. */
   dropped: Uint8Array = new Uint8Array(0);
+  /** Rows from here on are all nulls. */
+  #writableRows = 0;
 
   constructor(fields: readonly Field[]) {
     this.fields = fields;
@@ -38,21 +40,25 @@ export class Batch {
 
   /** Adds `count` rows of nulls, and returns the index of the first. */
   addRows(count: number): number {
-    const first = this.rowCount;
+    this.makeRoom(count);
     this.rowCount += count;
-    if (this.rowCount > this.dropped.length) {
-      this.#reserve(Math.max(FIRST_CAPACITY, this.dropped.length * 2, this.rowCount));
-    }
-    return first;
+    return this.rowCount - count;
+  }
+
+  /** Lets the next `count` rows be written before they are added. */
+  makeRoom(count: number): void {
+    this.#writableRows = Math.max(this.#writableRows, this.rowCount + count);
+    if (this.rowCount + count <= this.dropped.length) return;
+    this.#reserve(Math.max(FIRST_CAPACITY, this.dropped.length * 2, this.rowCount + count));
   }
 
   /** Takes back the rows from `rowCount` on. What they put in dictionaries stays there, unused. */
   truncate(rowCount: number): void {
     for (const column of this.columns) {
-      for (let row = rowCount; row < this.rowCount; row++) column.setNull(row);
+      for (let row = rowCount; row < this.#writableRows; row++) column.setNull(row);
     }
     this.dropped.fill(0, rowCount, this.rowCount);
-    this.rowCount = rowCount;
+    this.rowCount = this.#writableRows = rowCount;
   }
 
   /** The rows from `first` on that are not dropped, in order. */

@@ -41,6 +41,13 @@ export interface Field {
   readonly type: ColumnType;
 }
 
+/** The least and the greatest value. */
+export function integerRange(kind: IntegerKind): [bigint, bigint] {
+  const bits = BigInt(kind.replace(/\D+/, ''));
+  const least = kind.startsWith('u') ? 0n : -(1n << (bits - 1n));
+  return [least, least + (1n << bits) - 1n];
+}
+
 /** The type as messages show it. Two types are the same exactly when their names are. */
 export function typeName(type: ColumnType): string {
   switch (type.kind) {

@@ -5,7 +5,8 @@ import type { ArrayType, ColumnType, MapType } from './column-type.ts';
 import { Int64Column } from './int64-column.ts';
 import { NumberColumn } from './number-column.ts';
 
-export type Column = NumberColumn | Int64Column | BytesColumn | NestedColumn;
+export type PlainColumn = NumberColumn | Int64Column | BytesColumn;
+export type Column = PlainColumn | NestedColumn;
 
 export function createColumn(type: ColumnType): Column {
   switch (type.kind) {

@@ -32,6 +32,7 @@ export class Dictionary {
   #slots: Int32Array = new Int32Array(FIRST_SLOTS * SLOT_WIDTH);
   /** Leaves as many of a hash's top bits as it takes to number the slots. */
   #shift = Math.clz32(FIRST_SLOTS - 1);
+  #filled = 0;
   #lookups = 0;
 
   get byteSize(): number {
@@ -46,12 +47,23 @@ export class Dictionary {
 
   /** The id of an entry that holds these bytes. */
   add(source: Bytes, start: number, end: number): number {
-    if (!this.sharing) return this.append(source, start, end);
+    if (!this.sharing) return this.#append(source, start, end);
     this.#lookups++;
     const hash = hashBytes(source.view, start, end);
     const slot = this.#probe(hash, source.view, start, end);
-    if (slot === NO_SLOT) return this.append(source, start, end);
-    return this.#slots[slot + ID]! || this.#insert(slot, hash, this.append(source, start, end));
+    if (slot === NO_SLOT) return this.#append(source, start, end);
+    return this.#slots[slot + ID]! || this.#insert(slot, hash, this.#append(source, start, end));
+  }
+
+  /** Adds entries that the caller has told apart itself. `ends` goes on from the last entry's. */
+  appendAll(bytes: Uint8Array, ends: Int32Array): void {
+    const at = this.ends[this.size]!;
+    if (at + bytes.length > this.heap.buffer.length) this.#growHeap(at, at + bytes.length);
+    const size = this.size + ends.length;
+    if (size >= this.ends.length) this.ends = grown(this.ends, size * 2);
+    this.heap.buffer.set(bytes, at);
+    this.ends.set(ends, this.size + 1);
+    this.size = size;
   }
 
   /** The id that `add` would reuse for these bytes, or 0. */
@@ -87,8 +99,7 @@ export class Dictionary {
     return (Math.imul(hash, -0x61c8864f) >>> this.#shift) * SLOT_WIDTH;
   }
 
-  /** A new entry, for a caller that has looked for a repeat itself. */
-  append(source: Bytes, start: number, end: number): number {
+  #append(source: Bytes, start: number, end: number): number {
     const at = this.ends[this.size]!;
     const used = at + end - start;
     if (used > this.heap.buffer.length) this.#growHeap(at, used);
@@ -112,14 +123,14 @@ export class Dictionary {
     slots[slot + ID] = id;
     slots[slot + LENGTH] = this.ends[id]! - start;
     slots[slot + START] = start;
-    if (id * 2 * SLOT_WIDTH > slots.length) this.#growOrGiveUp();
+    if (++this.#filled * 2 * SLOT_WIDTH > slots.length) this.#growOrGiveUp();
     return id;
   }
 
   #growOrGiveUp(): void {
-    const mostlyNew = this.size >= JUDGED_FROM_ENTRIES && this.size * 4 > this.#lookups * 3;
+    const mostlyNew = this.#filled >= JUDGED_FROM_ENTRIES && this.#filled * 4 > this.#lookups * 3;
     const old = this.#slots;
-    this.sharing = !mostlyNew && this.size < MAX_SHARED_ENTRIES;
+    this.sharing = !mostlyNew && this.#filled < MAX_SHARED_ENTRIES;
     const slots = (this.#slots = new Int32Array(this.sharing ? old.length * 2 : 0));
     if (!this.sharing) return;
     this.#shift--;

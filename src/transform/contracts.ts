@@ -1,16 +1,16 @@
 // How the parts of a transformer meet: a reader finds records and hands their fields to a row
 // writer; stages then work on whole columns.
 import type { Batch } from '../columns/batch.ts';
-import type { BytesColumn } from '../columns/bytes-column.ts';
 import type { Bytes } from '../columns/bytes.ts';
+import type { PlainColumn } from '../columns/column.ts';
 import type { Fault } from './fault.ts';
-import type { Reject, RejectCode } from './input.ts';
+import type { Messages, Reject, RejectCode } from './input.ts';
 import type { Value } from './value.ts';
 
 /** Takes one value of the current row. A null needs no call. */
 export interface Sink {
-  /** Set when text goes into this column of the current batch unchecked, as a reader may too. */
-  readonly strings?: BytesColumn;
+  /** The current batch's column, if it takes any string or number of its type with no more checks. */
+  readonly plainColumn?: PlainColumn;
   /** Text that is valid UTF-8 and already unescaped. */
   text(source: Bytes, start: number, end: number): void;
   /** A safe integer. */
@@ -41,8 +41,8 @@ export interface Rows {
   readonly positions: readonly (Sink | undefined)[];
   /** Moves whenever the batch, and so every column, is replaced. */
   readonly batchNumber: number;
-  /** The open row's index in the batch. */
-  readonly row: number;
+  /** Makes the next rows writable before they are begun, and returns the index of the first. */
+  reserve(count: number): number;
   begin(): void;
   /** Gives the open row a whole decoded record: an object, or an array of positional values. */
   put(record: Value): void;
@@ -68,6 +68,11 @@ export interface TextReader {
    * short is left unread, and comes again with more bytes after it.
    */
   read(source: Bytes, start: number, end: number, last: boolean): number;
+  /**
+   * A short cut that reads whole messages from `first` on, for as long as they are sound and plain
+   * UTF-8, and returns how many. It calls `onMessage` before the rows of each.
+   */
+  readMessages?(messages: Messages, first: number, onMessage: (index: number) => void): number;
 }
 
 /** Converts values for one column, with its null values and limits, and stores them by row. */

@@ -66,7 +66,14 @@ export class Transformer {
     const registry = schemas && (await this.#prepareRegistry(messages, schemas));
     return this.#piece(context, messages, async (piece) => {
       const { bytes, starts, ends } = messages;
+      const inBulk = !registry && this.#expectsPlainText(context);
+      const onMessage = (index: number): void => piece.startMessage(index);
       for (let index = 0; index < messages.count; index++) {
+        const taken = inBulk ? this.#reader.readMessages?.(messages, index, onMessage) : 0;
+        if (taken) {
+          index += taken - 1;
+          continue;
+        }
         const start = starts[index]!;
         const end = ends[index]!;
         if (piece.expandedBytes > ENOUGH_EXPANDED_BYTES && messages.divisible) {
@@ -133,17 +140,19 @@ export class Transformer {
     }
   }
 
-  /** The usual message: short, plain UTF-8. False when it needs `#readMessage`. */
-  #readInPlace(bytes: Bytes, start: number, end: number, context: InputContext): boolean {
+  #expectsPlainText({ plain }: InputContext): boolean {
     const { format, compression, encoding } = this.#plan.transform;
+    const declaresNone = compression.length === 0 && encoding === undefined;
+    return format.type !== 'parquet' && (plain === true || declaresNone);
+  }
+
+  /** A short message of plain UTF-8. False when it needs `#readMessage`. */
+  #readInPlace(bytes: Bytes, start: number, end: number, context: InputContext): boolean {
     const { buffer } = bytes;
     const asItIs =
-      format.type !== 'parquet' &&
-      (context.plain === true ||
-        (compression.length === 0 &&
-          encoding === undefined &&
-          !looksCompressed(buffer, start, end) &&
-          !needsDecoding(buffer, start, end)));
+      this.#expectsPlainText(context) &&
+      (context.plain ||
+        !(looksCompressed(buffer, start, end) || needsDecoding(buffer, start, end)));
     if (!asItIs || end - start > this.#sliceBytes) return false;
     this.#reader.open(context.excerpt === true);
     this.#reader.read(bytes, start, end, true);

@@ -37,7 +37,8 @@ function gate() {
   return held;
 }
 
-describe('offsets', { ...needsRealKafka, concurrency: 3 }, () => {
+// One at a time: while a topic is deleted, the shared clients cannot refresh their metadata.
+describe('offsets', needsRealKafka, () => {
   for (const [size, count] of [
     ['fewer', 5],
     ['more', 40],

@@ -1,5 +1,5 @@
 import type { Bytes } from '../../columns/bytes.ts';
-import type { IntegerKind } from '../../columns/column-type.ts';
+import { integerRange, type IntegerKind } from '../../columns/column-type.ts';
 import type { Int64Column } from '../../columns/int64-column.ts';
 import type { NumberColumn } from '../../columns/number-column.ts';
 import type { Fault } from '../fault.ts';
@@ -23,11 +23,9 @@ export class IntegerCell extends BaseCell {
 
   constructor(column: NumberColumn | Int64Column, kind: IntegerKind) {
     super();
-    const bits = BigInt(kind.replace(/\D+/, ''));
     this.#column = column;
     this.#kind = kind;
-    this.#min = kind.startsWith('u') ? 0n : -(1n << (bits - 1n));
-    this.#max = this.#min + (1n << bits) - 1n;
+    [this.#min, this.#max] = integerRange(kind);
     this.#lowest = Number(this.#min);
     this.#highest = Number(this.#max);
   }

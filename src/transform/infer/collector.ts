@@ -19,7 +19,7 @@ const NOWHERE: Place = {
 export class Collector implements Rows {
   // No sink here offers a column, so nothing is written by these.
   readonly batchNumber = 0;
-  readonly row = 0;
+  readonly reserve = (): number => 0;
   readonly records: Value[] = [];
   /** The text of each JSON record. */
   readonly texts: Buffer[] = [];

@@ -16,8 +16,18 @@ declare const WebAssembly: {
 
 /** What kernel/index.ts exports. */
 interface Exports {
-  readonly scan: (root: number, at: number, batchNumber: number) => number;
-  readonly createNode: (facts: number) => number;
+  readonly scanText: (root: number, at: number, inList: number) => number;
+  readonly scanMessages: (root: number, count: number) => number;
+  readonly stagesWritten: () => number;
+  readonly intern: (
+    stage: number,
+    records: number,
+    batch: number,
+    size: number,
+    bytes: number,
+  ) => number;
+  readonly createNode: (facts: number, stage: number) => number;
+  readonly createStage: (number: number, kind: number, least: number, most: number) => number;
   readonly resetIfFull: () => number;
 }
 
@@ -32,7 +42,8 @@ export class Kernel {
   readonly exports: Exports;
   readonly bytes: Bytes;
   readonly words: Int32Array;
-  /** Set only during a read. */
+  readonly doubles: Float64Array;
+  /** Set only during a scan. */
   teacher: Teacher | undefined = undefined;
   /** Moves when the kernel has forgotten everything, so that the addresses it gave are void. */
   generation = 0;
@@ -40,14 +51,15 @@ export class Kernel {
   constructor() {
     const pages = MEMORY_BYTES / PAGE_BYTES;
     const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
-    const index: Teacher = {
+    const walk: Teacher = {
       learnMember: (parent, start, end) => this.teacher!.learnMember(parent, start, end),
       learnElement: (parent, position) => this.teacher!.learnElement(parent, position),
     };
     const module = new WebAssembly.Module(readBinary());
-    this.exports = new WebAssembly.Instance(module, { env: { memory }, index }).exports as Exports;
+    this.exports = new WebAssembly.Instance(module, { env: { memory }, walk }).exports as Exports;
     this.bytes = new Bytes(Buffer.from(memory.buffer));
     this.words = new Int32Array(memory.buffer);
+    this.doubles = new Float64Array(memory.buffer);
   }
 
   makeRoom(): void {

@@ -3,6 +3,7 @@ import type { Envelope } from '../../schema/types.ts';
 import type { Rows, TextReader } from '../contracts.ts';
 import { unwrap } from '../envelopes/unwrap.ts';
 import { BadInput } from '../fault.ts';
+import type { Messages } from '../input.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import * as tokens from './tokens.ts';
 import { Lexer } from './lexer.ts';
@@ -45,18 +46,10 @@ export class JsonReader implements TextReader {
   }
 
   read(source: Bytes, start: number, end: number, last: boolean): number {
-    this.#lexer.reset(source, end);
+    const lexer = this.#lexer;
+    lexer.reset(source, end);
     this.#last = last;
     this.#scanner.open();
-    try {
-      return this.#readSpan(start, end, last);
-    } finally {
-      this.#scanner.close();
-    }
-  }
-
-  #readSpan(start: number, end: number, last: boolean): number {
-    const lexer = this.#lexer;
     for (let at = start; at < end;) {
       const { newlines } = lexer;
       this.#gap = at;
@@ -75,6 +68,10 @@ export class JsonReader implements TextReader {
       this.#rows.reject(Buffer.alloc(0), lexer.newlines + 1, 'record', 'syntax', reason);
     }
     return end;
+  }
+
+  readMessages(messages: Messages, first: number, onMessage: (index: number) => void): number {
+    return this.#envelopes.length > 0 ? 0 : this.#scanner.readMessages(messages, first, onMessage);
   }
 
   #step(at: number): number {
@@ -122,34 +119,26 @@ export class JsonReader implements TextReader {
     return end;
   }
 
+  /** Reads the record here, and any that the scanner can take along with it. */
   #record(start: number): number {
     const lexer = this.#lexer;
     const line = lexer.newlines + 1;
+    if (lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps()) {
+      const inList = this.#position === 'before_record';
+      const end = this.#scanner.readText(lexer.source, start, lexer.end, line, inList);
+      if (end !== FAILED) lexer.newlines += this.#scanner.newlines;
+      if (end !== FAILED) return end;
+    }
     try {
-      return this.#readRecord(start, line);
+      return this.#generalRecord(start, line);
     } catch (error) {
       if (!(error instanceof BadInput)) throw error;
       this.#rows.cancel();
       lexer.newlines = line - 1;
       const end = lexer.skipValue(start, 0);
-      const fault = { code: error.rejectCode, reason: error.message };
-      if (end === FAILED) return this.#damaged(start, line, fault);
-      this.#reject(start, end, line, fault);
+      this.#reject(start, end, line, { code: error.rejectCode, reason: error.message });
       return end;
     }
-  }
-
-  #readRecord(start: number, line: number): number {
-    const lexer = this.#lexer;
-    const scanner = this.#scanner;
-    const scannable = lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps();
-    const end = scannable ? scanner.scan(lexer.source, start, lexer.end) : FAILED;
-    if (end === FAILED) return this.#generalRecord(start, line);
-    lexer.newlines += scanner.newlines;
-    this.#rows.begin();
-    scanner.write();
-    this.#rows.end(lexer.source, start, end, line, 'record');
-    return end;
   }
 
   #unwraps(): boolean {

@@ -1,141 +1,144 @@
-import type { BytesColumn } from '../../columns/bytes-column.ts';
 import type { Bytes } from '../../columns/bytes.ts';
 import type { Place, Rows } from '../contracts.ts';
-import { sharedKernel, type Teacher } from './kernel.ts';
+import type { Messages } from '../input.ts';
+import { sharedKernel } from './kernel.ts';
+import { Lessons } from './lessons.ts';
 import { buildValue } from './parse.ts';
 import * as tape from './tape.ts';
-import * as tokens from './tokens.ts';
+import { FAILED, OPEN_BRACE } from './tokens.ts';
+import { unstage } from './unstage.ts';
 
-const { BOOLEAN, INTEGER, KIND_BITS, KNOWN_STRING, NEW_STRING, NUMERAL, TEXT } = tape;
-const { INPUT_BYTES, INPUT_START } = tape;
-const { FAILED } = tokens;
-
-const EVENT_WORDS = tape.EVENT_BYTES / 4;
-const HEADER = tape.TAPE_START / 4;
-const TAPE_END = HEADER + tape.HEADER_TAPE_END;
-const NEWLINES = HEADER + tape.HEADER_NEWLINES;
-// Keys that are really data, such as ids, must not be learnt for ever.
-const MAX_PLACES = 32_768;
-const REFUSED = -1;
+const { BOOLEAN, EVENT_WORDS, INPUT_BYTES, INPUT_START, INTEGER, KIND_BITS, NUMERAL, TEXT } = tape;
+const { RECORD_END, RECORD_LINE, RECORD_SPAN, RECORD_START, RECORD_TAPE_END, RECORD_WORDS } = tape;
+const RECORDS = tape.RECORDS_START / 4;
+const FEW_MESSAGES = 16;
 
 /**
- * The fast path. The kernel walks a record's bytes once, and lists the wanted values on a tape;
- * they then go to their columns with no object or string in between. It gives up, without a reason,
- * on anything invalid and on the rare valid record that it cannot read exactly or that is over a
- * megabyte. The reader then takes the general path.
+ * The fast path. The kernel walks a run of records once. Plain strings and numbers it lays out as
+ * columns, to be copied whole, and the other wanted values it lists on a tape, for their cells. It
+ * stops, without a reason, at anything invalid and at the rare valid record that it cannot read
+ * exactly or that is too long. The reader then takes the general path.
  */
-export class RecordScanner implements Teacher {
-  /** Line feeds in the last record. */
+export class RecordScanner {
+  /** Line feeds that `readText` passed. */
   newlines = 0;
   readonly #kernel = sharedKernel();
   readonly #rows: Rows;
-  /** By the numbers that the kernel knows them by. */
-  #places: Place[] = [];
-  /** For each place: the column that takes its text unchecked, if there is one. */
-  #strings: (BytesColumn | undefined)[] = [];
-  #batchNumber = 0;
-  #root = 0;
-  #generation = -1;
+  #lessons: Lessons | undefined;
   /** The part of the current text that has been copied to the kernel. */
   #loadedFrom = 0;
   #loadedTo = -1;
+  /** How many messages to try at once. It falls after a stop, so that copying stays linear. */
+  #reach = FEW_MESSAGES;
 
   constructor(rows: Rows) {
     this.#rows = rows;
   }
 
-  /** Scans come between this and `close`, with no wait, in one text, and from front to back. */
+  /** A new text starts. It is read from front to back, with no wait in between. */
   open(): void {
-    this.#kernel.teacher = this;
     this.#loadedTo = -1;
-    if (this.#batchNumber === this.#rows.batchNumber) return;
-    this.#batchNumber = this.#rows.batchNumber;
-    this.#strings = this.#places.map(({ sink }) => sink?.strings);
   }
 
-  close(): void {
-    this.#kernel.teacher = undefined;
-  }
-
-  /** Returns where the object at `at` ends, or `FAILED`. Nothing is written until `write`. */
-  scan(source: Bytes, at: number, end: number): number {
-    const kernel = this.#kernel;
-    if (this.#generation !== kernel.generation || this.#places.length >= MAX_PLACES) this.#forget();
-    if (this.#loadedTo < Math.min(end, at + INPUT_BYTES / 2)) this.#load(source, at, end);
-    const shift = INPUT_START - this.#loadedFrom;
-    const stop = kernel.exports.scan(this.#root, at + shift, this.#batchNumber);
-    this.newlines = kernel.words[NEWLINES]!;
-    if (stop !== 0) return stop - shift;
-    kernel.makeRoom();
-    return FAILED;
-  }
-
-  /** Gives the open row the values of the last record. */
-  write(): void {
-    const { words, bytes } = this.#kernel;
-    const { row } = this.#rows;
-    const strings = this.#strings;
-    for (let at = HEADER + EVENT_WORDS, end = words[TAPE_END]! >> 2; at < end; at += EVENT_WORDS) {
-      const kind = words[at]! & ((1 << KIND_BITS) - 1);
-      const place = words[at]! >> KIND_BITS;
-      const first = words[at + 1]!;
-      if (kind === KNOWN_STRING) {
-        strings[place]!.ids[row] = first;
-      } else if (kind === NEW_STRING) {
-        const column = strings[place]!;
-        const id = (column.ids[row] = column.dictionary.append(bytes, first, words[at + 2]!));
-        if (words[at + 3] !== 0) words[words[at + 3]! >> 2] = id;
-      } else {
-        this.#put(this.#places[place]!, kind, first, words[at + 2]!);
-      }
+  /** Reads objects from `at` on, and returns where the last ends, or `FAILED` if there was none. */
+  readText(source: Bytes, at: number, end: number, line: number, inList: boolean): number {
+    if (this.#loadedTo < Math.min(end, at + INPUT_BYTES / 2)) {
+      this.#load(source, at, Math.min(end, at + INPUT_BYTES));
     }
+    const { exports, words } = this.#kernel;
+    const shift = INPUT_START - this.#loadedFrom;
+    const count = this.#scan((root) => exports.scanText(root, at + shift, Number(inList)));
+    if (count === 0) return FAILED;
+    for (let record = 0; record < count; record++) this.#writeRow(record, source, line);
+    const last = RECORDS + (count - 1) * RECORD_WORDS;
+    this.newlines = words[last + tape.RECORD_LAST_LINE]!;
+    return words[last + RECORD_END]! - shift;
   }
 
-  learnMember(parent: number, keyStart: number, keyEnd: number): number {
-    const key = this.#kernel.bytes.buffer.toString('utf8', keyStart, keyEnd);
-    return this.#learn(this.#places[parent]!.member(key));
+  /** As `TextReader.readMessages`. */
+  readMessages(messages: Messages, first: number, onMessage: (index: number) => void): number {
+    const { exports, words } = this.#kernel;
+    const offered = this.#loadMessages(messages, first);
+    if (offered === 0) return 0;
+    const count = this.#scan((root) => exports.scanMessages(root, offered));
+    let taken = 0;
+    for (let record = 0; record < count; record++) {
+      if (words[RECORDS + record * RECORD_WORDS + RECORD_SPAN] === taken)
+        onMessage(first + taken++);
+      this.#writeRow(record, messages.bytes, 1);
+    }
+    this.#reach = taken < offered ? FEW_MESSAGES : Math.min(this.#reach * 2, tape.RUN_RECORDS);
+    return taken;
   }
 
-  learnElement(parent: number, index: number): number {
-    return this.#learn(this.#places[parent]!.element(index));
+  /** Copies messages that start as objects and lie in order, and returns how many. */
+  #loadMessages({ bytes, count, starts, ends }: Messages, first: number): number {
+    const { words } = this.#kernel;
+    const from = starts[first]!;
+    let to = from;
+    let index = first;
+    for (let at = tape.SPANS_START / 4; index < Math.min(count, first + this.#reach); index++) {
+      const start = starts[index]!;
+      const end = ends[index]!;
+      if (start < to || start === end || end - from > INPUT_BYTES) break;
+      if (index === first && bytes.buffer[start] !== OPEN_BRACE) break;
+      words[at++] = INPUT_START + start - from;
+      words[at++] = INPUT_START + end - from;
+      to = end;
+    }
+    if (index > first) this.#load(bytes, from, to);
+    return index - first;
+  }
+
+  #load(source: Bytes, from: number, to: number): void {
+    const { buffer } = this.#kernel.bytes;
+    this.#loadedFrom = from;
+    this.#loadedTo = to;
+    buffer[INPUT_START + source.buffer.copy(buffer, INPUT_START, from, to)] = 0;
+  }
+
+  /** Makes a run, copies out what it staged, and returns the number of its records. */
+  #scan(run: (root: number) => number): number {
+    const kernel = this.#kernel;
+    kernel.makeRoom();
+    while (!this.#lessons?.hold) {
+      kernel.makeRoom();
+      this.#lessons = new Lessons(kernel, this.#rows.root);
+    }
+    kernel.teacher = this.#lessons;
+    const count = run(this.#lessons.root);
+    kernel.teacher = undefined;
+    if (count > 0) unstage(kernel, this.#lessons.stagedSinks, this.#rows, count);
+    return count;
+  }
+
+  #writeRow(record: number, source: Bytes, firstLine: number): void {
+    const { words } = this.#kernel;
+    const { places } = this.#lessons!;
+    const entry = RECORDS + record * RECORD_WORDS;
+    const from = record === 0 ? tape.TAPE_START : words[entry - RECORD_WORDS + RECORD_TAPE_END]!;
+    this.#rows.begin();
+    for (
+      let at = from >> 2, end = words[entry + RECORD_TAPE_END]! >> 2;
+      at < end;
+      at += EVENT_WORDS
+    ) {
+      const kind = words[at]! & ((1 << KIND_BITS) - 1);
+      this.#put(places[words[at]! >> KIND_BITS]!, kind, words[at + 1]!, words[at + 2]!);
+    }
+    const shift = INPUT_START - this.#loadedFrom;
+    const start = words[entry + RECORD_START]! - shift;
+    const line = firstLine + words[entry + RECORD_LINE]!;
+    this.#rows.end(source, start, words[entry + RECORD_END]! - shift, line, 'record');
   }
 
   #put(place: Place, kind: number, first: number, second: number): void {
     const { bytes } = this.#kernel;
     const sink = place.sink!;
-    if (kind === INTEGER) sink.integer(first);
-    else if (kind === TEXT) sink.text(bytes, first, second);
+    if (kind === TEXT) sink.text(bytes, first, second);
+    else if (kind === INTEGER) sink.integer(first);
     else if (kind === NUMERAL) sink.numeral(bytes, first, second);
     else if (kind === BOOLEAN) sink.value(first === 1);
     else place.put(buildValue(bytes, first, second));
-  }
-
-  #load(source: Bytes, at: number, end: number): void {
-    const { buffer } = this.#kernel.bytes;
-    this.#loadedFrom = at;
-    this.#loadedTo = Math.min(end, at + INPUT_BYTES);
-    buffer[INPUT_START + source.buffer.copy(buffer, INPUT_START, at, this.#loadedTo)] = 0;
-  }
-
-  #forget(): void {
-    const kernel = this.#kernel;
-    this.#places = [];
-    this.#strings = [];
-    const facts = this.#learn(this.#rows.root);
-    while ((this.#root = kernel.exports.createNode(facts)) === 0) kernel.makeRoom();
-    this.#generation = kernel.generation;
-  }
-
-  #learn(place: Place): number {
-    if (this.#places.length >= MAX_PLACES) return REFUSED;
-    const strings = place.sink?.strings;
-    this.#strings.push(strings);
-    return (
-      ((this.#places.push(place) - 1) << tape.FLAG_BITS) |
-      (place.sink ? tape.WANTED : 0) |
-      (strings ? tape.PLAIN_STRINGS : 0) |
-      (place.opensObjects ? tape.OPENS_OBJECTS : 0) |
-      (place.opensArrays ? tape.OPENS_ARRAYS : 0)
-    );
   }
 }

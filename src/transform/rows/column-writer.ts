@@ -1,13 +1,17 @@
 import type { BytesColumn } from '../../columns/bytes-column.ts';
 import type { Bytes } from '../../columns/bytes.ts';
-import type { Column } from '../../columns/column.ts';
+import type { Column, PlainColumn } from '../../columns/column.ts';
 import type { OutputColumn } from '../../schema/types.ts';
 import { numeralOf, textOf } from '../cells/base.ts';
 import type { CompiledType } from '../cells/compile.ts';
+import { DoubleCell } from '../cells/double.ts';
+import { IntegerCell } from '../cells/integer.ts';
 import type { Constant } from '../cells/nulls.ts';
 import { StringCell } from '../cells/string.ts';
 import type { Cell, Sink } from '../contracts.ts';
 import type { Value } from '../value.ts';
+
+const PLAIN_CELLS = [StringCell, IntegerCell, DoubleCell];
 
 /** The row that is being written, which all of a transform's columns share. */
 export interface OpenRow {
@@ -20,7 +24,9 @@ export class ColumnWriter implements Sink {
   readonly spec: OutputColumn;
   readonly #type: CompiledType;
   readonly #open: OpenRow;
-  strings: BytesColumn | undefined;
+  plainColumn: PlainColumn | undefined;
+  /** Most columns are plain strings, and a call through `cell` cannot be inlined. */
+  #strings: BytesColumn | undefined;
   column!: Column;
   cell!: Cell;
   fallback: Constant | undefined;
@@ -35,12 +41,14 @@ export class ColumnWriter implements Sink {
   attach(column: Column): void {
     this.column = column;
     this.cell = this.#type.cell(column);
-    this.strings = this.cell instanceof StringCell ? (column as BytesColumn) : undefined;
+    this.#strings = this.cell instanceof StringCell ? (column as BytesColumn) : undefined;
+    const isPlain = PLAIN_CELLS.some((kind) => this.cell instanceof kind);
+    this.plainColumn = isPlain ? (column as PlainColumn) : undefined;
     this.fallback = this.#type.fallback(column);
   }
 
   text(source: Bytes, start: number, end: number): void {
-    if (this.strings !== undefined) return this.strings.set(this.#open.row, source, start, end);
+    if (this.#strings !== undefined) return this.#strings.set(this.#open.row, source, start, end);
     const fault = this.cell.text(this.#open.row, source, start, end);
     if (fault !== undefined) this.#open.refuse(this, textOf(source, start, end), fault);
   }

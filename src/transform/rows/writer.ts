@@ -74,6 +74,11 @@ export class RowWriter implements Rows, OpenRow {
     this.#forgetOpenRow();
   }
 
+  reserve(count: number): number {
+    this.batch.makeRoom(count);
+    return this.batch.rowCount;
+  }
+
   begin(): void {
     this.row = this.batch.addRows(1);
     this.#rowIsOpen = true;

@@ -24,12 +24,16 @@ export function allocate(bytes: usize): usize {
   return address;
 }
 
-/** A copy of some bytes, or 0 when there is no memory. `memory.copy` is slow for so few. */
+/** A copy of some bytes, or 0 when there is no memory. */
 export function keep(start: usize, length: usize): usize {
-  const copy = take(length);
-  if (copy === 0) return 0;
-  for (let at: usize = 0; at < length; at += 16) v128.store(copy + at, v128.load(start + at));
-  return copy;
+  const address = take(length);
+  if (address !== 0) copy(address, start, length);
+  return address;
+}
+
+/** It may write up to fifteen bytes too many, and for short strings far outruns `memory.copy`. */
+export function copy(target: usize, start: usize, length: usize): void {
+  for (let at: usize = 0; at < length; at += 16) v128.store(target + at, v128.load(start + at));
 }
 
 /** Frees everything if an allocation has failed, and says whether it did. */

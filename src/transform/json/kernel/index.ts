@@ -1,111 +1,80 @@
 // The JSON scanner's inner loop, in AssemblyScript: TypeScript that compiles to WebAssembly, which
 // can test sixteen bytes at once and does not check every access. See ../scanner.ts.
-import { MAX_NESTING } from '../../limits';
-import { FLAG_BITS, HEADER_NEWLINES, HEADER_TAPE_END, OPENS_ARRAYS, OPENS_OBJECTS } from '../tape';
-import { TAPE_START, WANTED } from '../tape';
-import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET } from '../tokens';
-import { QUOTE } from '../tokens';
-import { keep } from './arena';
-import { readString, readValue, startTape, tapeEnd, textEnd, textStart } from './events';
-import { byteAt, FAILED, newlines, skipSpace, skipValue, startRecord } from './lex';
-import { createNode, membersOf, Node } from './node';
-import { sameBytes, slotFor } from './table';
+import { RECORD_END, RECORD_LAST_LINE, RECORD_LINE, RECORD_SPAN, RECORD_START } from '../tape';
+import { RECORD_TAPE_END, RECORD_WORDS, RECORDS_START, RUN_RECORDS, SPANS_START } from '../tape';
+import { TAPE_BYTES, TAPE_START } from '../tape';
+import { COMMA, OPEN_BRACE } from '../tokens';
+import { byteAt, FAILED, newlines, skipSpace, startLines } from './lex';
+import { Node } from './node';
+import { startStages } from './stage';
+import { startTape, tapeEnd } from './values';
+import { scanObject } from './walk';
 
 export { resetIfFull } from './arena';
-export { createNode };
+export { createNode } from './node';
+export { createStage, intern, stagesWritten } from './stage';
 
-// These ask the scanner about a place that is new. A negative answer is a refusal to learn more.
-declare function learnMember(parent: i32, keyStart: usize, keyEnd: usize): i32;
-declare function learnElement(parent: i32, index: i32): i32;
+// A record has at most one event for each place, and the scanner's limit on those fits the rest.
+const TAPE_LIMIT: usize = TAPE_START + TAPE_BYTES / 2;
 
-let objects: u64 = 0;
-/** Where the value starts, after `findMember`. */
-let afterColon: usize = 0;
+let records = 0;
 
-/** Scans the object at an address onto the tape, and returns its end, or 0 if it gives up. */
-export function scan(root: usize, at: usize, batchNumber: i32): usize {
-  startRecord();
-  startTape(batchNumber);
-  const end = scanObject(changetype<Node>(root), at, 1);
-  store<usize>(TAPE_START + HEADER_TAPE_END * 4, tapeEnd);
-  store<i32>(TAPE_START + HEADER_NEWLINES * 4, newlines);
-  return end;
+/** Scans the objects that follow each other from an address, and returns how many. */
+export function scanText(root: usize, at: usize, inList: bool): i32 {
+  startRun();
+  scanRecords(changetype<Node>(root), at, inList, 0);
+  return records;
 }
 
-function scanObject(parent: Node, open: usize, depth: i32): usize {
-  const object = ++objects;
-  let at = skipSpace(open + 1);
-  if (byteAt(at) === CLOSE_BRACE) return at + 1;
-  let guessAt = changetype<usize>(parent) + offsetof<Node>('firstMember');
-  for (;;) {
-    let key = changetype<Node>(load<usize>(guessAt));
-    if (changetype<usize>(key) !== 0 && sameBytes(key.spelling, at, key.spellingLength)) {
-      at += key.spellingLength;
-    } else {
-      const found = findMember(parent, at);
-      if (found === 0) return FAILED;
-      store<usize>(guessAt, found);
-      key = changetype<Node>(found);
-      at = afterColon;
-    }
-    // The last of two equal keys must win whole, which is the general path's work.
-    if (key.seenIn === object) return FAILED;
-    key.seenIn = object;
-    at = skipSpace(scanValue(key, skipSpace(at), depth));
-    if (byteAt(at) !== COMMA) break;
-    at = skipSpace(at + 1);
-    guessAt = changetype<usize>(key) + offsetof<Node>('next');
+/** Scans messages for as long as each is nothing but objects, and returns how many objects. */
+export function scanMessages(root: usize, count: i32): i32 {
+  startRun();
+  for (let span = 0; span < count; span++) {
+    const before = records;
+    const end = load<usize>(SPANS_START + span * 8, 4);
+    // The next message may start right there, so the zero is only lent.
+    const hidden = load<u8>(end);
+    store<u8>(end, 0);
+    const stop = scanRecords(
+      changetype<Node>(root),
+      load<usize>(SPANS_START + span * 8),
+      false,
+      span,
+    );
+    store<u8>(end, hidden);
+    if (stop !== end || records === before) return before;
   }
-  return byteAt(at) === CLOSE_BRACE ? at + 1 : FAILED;
+  return records;
 }
 
-/** The node for the key at this address, or 0. */
-function findMember(parent: Node, quote: usize): usize {
-  const before = newlines;
-  const colon = skipSpace(byteAt(quote) === QUOTE ? readString(quote) : FAILED);
-  // A line break before the colon would go uncounted each time that the key was guessed.
-  if (byteAt(colon) !== COLON || newlines !== before) return 0;
-  afterColon = colon + 1;
-  const slot = slotFor(membersOf(parent), textStart, textEnd - textStart);
-  if (slot !== 0 && load<usize>(slot) === 0) store<usize>(slot, createMember(parent, quote));
-  return load<usize>(slot);
+function startRun(): void {
+  records = 0;
+  startTape();
+  startStages();
 }
 
-function createMember(parent: Node, quote: usize): usize {
-  const facts = learnMember(parent.facts >> FLAG_BITS, textStart, textEnd);
-  const spelling: usize = facts < 0 ? 0 : keep(quote, afterColon - quote);
-  const address: usize = spelling === 0 ? 0 : createNode(facts);
-  if (address === 0) return 0;
-  changetype<Node>(address).spelling = spelling;
-  changetype<Node>(address).spellingLength = afterColon - quote;
-  return address;
-}
-
-function scanArray(parent: Node, open: usize, depth: i32): usize {
-  let at = skipSpace(open + 1);
-  if (byteAt(at) === CLOSE_BRACKET) return at + 1;
-  let link = changetype<usize>(parent) + offsetof<Node>('firstElement');
-  for (let index = 0; ; index++) {
-    if (load<usize>(link) === 0) {
-      const facts = learnElement(parent.facts >> FLAG_BITS, index);
-      store<usize>(link, facts < 0 ? 0 : createNode(facts));
-    }
-    const element = load<usize>(link);
-    if (element === 0) return FAILED;
-    at = skipSpace(scanValue(changetype<Node>(element), at, depth));
-    if (byteAt(at) !== COMMA) break;
-    at = skipSpace(at + 1);
-    link = element + offsetof<Node>('next');
+/** Returns where it stopped. */
+function scanRecords(root: Node, start: usize, inList: bool, span: i32): usize {
+  startLines();
+  let at = skipSpace(start);
+  while (byteAt(at) === OPEN_BRACE && records < RUN_RECORDS && tapeEnd < TAPE_LIMIT) {
+    const line = newlines;
+    const end = scanObject(root, records, at, 1);
+    if (end === FAILED) break;
+    addRecord(at, end, line, span);
+    at = skipSpace(end);
+    if (inList && byteAt(at) !== COMMA) break;
+    if (inList) at = skipSpace(at + 1);
   }
-  return byteAt(at) === CLOSE_BRACKET ? at + 1 : FAILED;
+  return at;
 }
 
-function scanValue(node: Node, at: usize, depth: i32): usize {
-  const facts = node.facts;
-  if (facts & WANTED) return readValue(node, at, depth);
-  if (depth < MAX_NESTING) {
-    if (facts & OPENS_OBJECTS && byteAt(at) === OPEN_BRACE) return scanObject(node, at, depth + 1);
-    if (facts & OPENS_ARRAYS && byteAt(at) === OPEN_BRACKET) return scanArray(node, at, depth + 1);
-  }
-  return skipValue(at, depth);
+function addRecord(start: usize, end: usize, line: i32, span: i32): void {
+  const entry = RECORDS_START + records++ * RECORD_WORDS * 4;
+  store<usize>(entry + RECORD_START * 4, start);
+  store<usize>(entry + RECORD_END * 4, end);
+  store<i32>(entry + RECORD_LINE * 4, line);
+  store<i32>(entry + RECORD_LAST_LINE * 4, newlines);
+  store<i32>(entry + RECORD_SPAN * 4, span);
+  store<usize>(entry + RECORD_TAPE_END * 4, tapeEnd);
 }

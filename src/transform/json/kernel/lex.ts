@@ -15,12 +15,12 @@ export const NULL: u32 = 0x6c6c756e;
 const ALSE: u32 = 0x65736c61;
 const LOWER_F = 0x66;
 
-/** Line feeds passed since `startRecord`. */
+/** Line feeds passed since `startLines`. */
 export let newlines = 0;
 /** Whether the last string had an escape. */
 export let escaped = false;
 
-export function startRecord(): void {
+export function startLines(): void {
   newlines = 0;
 }
 

@@ -6,7 +6,7 @@ import { Table } from './table';
  * one order, so each key remembers the one that followed it, and that guess only has to be checked.
  */
 export class Node {
-  /** As `learn` gave it: the place's number and flags. */
+  /** The place's number and flags. */
   facts: i32;
   /** The guess for the next key; for an array's element, the next element. */
   next: usize;
@@ -17,11 +17,11 @@ export class Node {
   spellingLength: usize;
   firstMember: usize;
   firstElement: usize;
-  /** The batch that `strings` is about. */
-  batch: i32;
+  /** 0 unless its values can go straight to a column. */
+  stage: usize;
 }
 
-// A node's two tables lie right behind it.
+// The table of a node's members lies right behind it.
 const NODE_BYTES: usize = 48;
 
 /** From keys to nodes. */
@@ -29,14 +29,11 @@ export function membersOf(node: Node): Table {
   return changetype<Table>(changetype<usize>(node) + NODE_BYTES);
 }
 
-/** From the strings found here to their ids in the column. */
-export function stringsOf(node: Node): Table {
-  return changetype<Table>(changetype<usize>(node) + NODE_BYTES + offsetof<Table>());
-}
-
 /** The address of a new node, or 0 when there is no memory. */
-export function createNode(facts: i32): usize {
-  const address = allocate(NODE_BYTES + 2 * offsetof<Table>());
-  if (address !== 0) changetype<Node>(address).facts = facts;
+export function createNode(facts: i32, stage: usize): usize {
+  const address = allocate(NODE_BYTES + offsetof<Table>());
+  if (address === 0) return 0;
+  changetype<Node>(address).facts = facts;
+  changetype<Node>(address).stage = stage;
   return address;
 }
