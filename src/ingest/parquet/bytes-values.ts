@@ -96,14 +96,8 @@ function writeEntry(out: Output, { heap, ends }: Dictionary, id: number, fixed: 
 
 /** Values that do not repeat were added in about the order of their rows, so they lie together. */
 function warmEntries({ heap, ends }: Dictionary, ids: Int32Array): void {
-  const last = highest(ids);
+  const last = ids.at(-1) ?? 0;
   warm(heap.buffer, ends[Math.max(0, last - ids.length)]!, ends[last]!);
-}
-
-function highest(ids: Int32Array): number {
-  let last = 0;
-  for (let index = 0; index < ids.length; index++) last = Math.max(last, ids[index]!);
-  return last;
 }
 
 function writeLengths(out: Output, { ends }: Dictionary, ids: Int32Array): void {

@@ -1,20 +1,25 @@
-import { promisify } from 'node:util';
-import { constants, zstdCompress, zstdCompressSync } from 'node:zlib';
+import { constants, zstdCompressSync } from 'node:zlib';
+import type { Output } from './output.ts';
 
-// Below this, handing a page to another thread costs about as much as compressing it.
-const MIN_BYTES_OFF_LOOP = 128 * 1024;
-const FRAME_OVERHEAD_BYTES = 128;
+const MIN_CHUNK_BYTES = 1024;
 
-const zstdCompressAsync = promisify(zstdCompress);
+/** A compressed page. */
+export interface Body {
+  readonly bytes: Buffer;
+  readonly plainSize: number;
+}
 
-export async function compress(body: Buffer): Promise<Buffer> {
-  const options = {
+/**
+ * Compresses what was written, and empties the buffer. A page takes a few milliseconds; on another
+ * thread it would need a copy of its own, and those copies cost more in garbage collection.
+ */
+export function takeBody(out: Output): Body {
+  const plainSize = out.length;
+  const bytes = zstdCompressSync(out.bytes.buffer.subarray(0, plainSize), {
     params: { [constants.ZSTD_c_compressionLevel]: 1 },
-    pledgedSrcSize: body.length,
-    // Room for the worst case, so that the page makes one trip to the thread pool.
-    chunkSize: body.length + (body.length >> 7) + FRAME_OVERHEAD_BYTES,
-  };
-  return body.length < MIN_BYTES_OFF_LOOP
-    ? zstdCompressSync(body, options)
-    : zstdCompressAsync(body, options);
+    pledgedSrcSize: plainSize,
+    chunkSize: Math.max(MIN_CHUNK_BYTES, plainSize >> 2),
+  });
+  out.length = 0;
+  return { bytes, plainSize };
 }

@@ -7,7 +7,7 @@ import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { serializeTCompactProtocol } from 'hyparquet-writer/src/thrift.js';
 import type { FileSizes } from '../../storage/footer.ts';
-import { compress } from './compress.ts';
+import type { Body } from './compress.ts';
 import { rowListOf } from './flat-levels.ts';
 import { encodePages, type Pages } from './pages.ts';
 import { schemaOf, type FileColumn, type Leaf, type Schema } from './schema.ts';
@@ -75,7 +75,8 @@ class FileWriter {
     const list = rowListOf(rows);
     const columns: ColumnChunk[] = [];
     for (const leaf of this.#schema.leaves) {
-      columns.push(await this.#addChunk(leaf, encodePages(leaf, list)));
+      await shareEventLoop();
+      columns.push(this.#addChunk(leaf, encodePages(leaf, list)));
     }
     this.#groups.push({
       columns,
@@ -108,11 +109,11 @@ class FileWriter {
     return { chunks, dataSize, indexSize, manifestSize, memSize: this.#memSize };
   }
 
-  async #addChunk(leaf: Leaf, { encoding, dictionary, data }: Pages): Promise<ColumnChunk> {
+  #addChunk(leaf: Leaf, { encoding, dictionary, data }: Pages): ColumnChunk {
     const [start, memStart] = [this.#size, this.#memSize];
     const pieces: Uint8Array[] = [];
     if (dictionary !== undefined) {
-      await this.#addPage(pieces, dictionary.body, {
+      this.#addPage(pieces, dictionary.body, {
         type: 'DICTIONARY_PAGE',
         dictionary_page_header: { num_values: dictionary.size, encoding: 'PLAIN' },
       });
@@ -121,7 +122,7 @@ class FileWriter {
     const locations = [];
     for (const { body, slots, firstRow } of data) {
       const at = this.#size;
-      await this.#addPage(pieces, body, {
+      this.#addPage(pieces, body, {
         type: 'DATA_PAGE',
         data_page_header: {
           num_values: slots,
@@ -132,7 +133,7 @@ class FileWriter {
       });
       locations.push({ field_1: BigInt(at), field_2: this.#size - at, field_3: BigInt(firstRow) });
     }
-    // The copy also frees the compressor's buffers, which are as large as the pages were.
+    // The copy also frees what the compressor's buffers had to spare.
     this.#chunks.push(Buffer.concat(pieces));
     const chunk: ColumnChunk = {
       file_offset: 0n,
@@ -154,19 +155,17 @@ class FileWriter {
     return chunk;
   }
 
-  async #addPage(pieces: Uint8Array[], body: Buffer, kind: PageKind): Promise<void> {
-    await shareEventLoop();
-    const compressed = await compress(body);
+  #addPage(pieces: Uint8Array[], { bytes: compressed, plainSize }: Body, kind: PageKind): void {
     const header = new ByteWriter(64);
     writePageHeader(header, {
       ...kind,
-      uncompressed_page_size: body.length,
+      uncompressed_page_size: plainSize,
       compressed_page_size: compressed.length,
       crc: crc32(compressed) | 0,
     });
     pieces.push(header.getBytes(), compressed);
     this.#size += header.offset + compressed.length;
-    this.#memSize += header.offset + body.length;
+    this.#memSize += header.offset + plainSize;
   }
 
   /** Every chunk has an offset index, so that a reader can skip the same rows in all columns. */
@@ -187,7 +186,7 @@ class FileWriter {
 
 let sharedAtMs = 0;
 
-/** Small pages never leave the event loop, so without this heartbeats and requests would wait. */
+/** Between columns, heartbeats and requests get their turn. */
 async function shareEventLoop(): Promise<void> {
   if (performance.now() - sharedAtMs < MAX_BUSY_MS) return;
   await setImmediate();

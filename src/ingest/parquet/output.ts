@@ -31,11 +31,4 @@ export class Output {
   zigzag(value: number): void {
     this.varint(value < 0 ? -2 * value - 1 : 2 * value);
   }
-
-  /** A copy of what was written, after which the buffer is empty. */
-  take(): Buffer {
-    const taken = Buffer.from(this.bytes.buffer.subarray(0, this.length));
-    this.length = 0;
-    return taken;
-  }
 }

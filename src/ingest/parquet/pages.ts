@@ -1,5 +1,6 @@
 import { warm } from '../warm.ts';
 import { bytesValues } from './bytes-values.ts';
+import { takeBody, type Body } from './compress.ts';
 import { flatLevels, type RowList } from './flat-levels.ts';
 import { ROW_STEP } from './levels.ts';
 import { nestedLevels } from './nested-levels.ts';
@@ -13,7 +14,7 @@ const PAGE_ROWS = 1 << 15;
 const PAGE_BYTES = 1 << 20;
 
 export interface DataPage {
-  readonly body: Buffer;
+  readonly body: Body;
   readonly firstRow: number;
   readonly slots: number;
   readonly nulls: number;
@@ -21,10 +22,10 @@ export interface DataPage {
   readonly bounds: Bounds | undefined;
 }
 
-/** One leaf of one row group, not yet compressed. */
+/** One leaf of one row group. */
 export interface Pages {
   readonly encoding: Encoding;
-  readonly dictionary: { readonly body: Buffer; readonly size: number } | undefined;
+  readonly dictionary: { readonly body: Body; readonly size: number } | undefined;
   readonly data: readonly DataPage[];
 }
 
@@ -46,11 +47,11 @@ export function encodePages(leaf: Leaf, list: RowList): Pages {
     values.write(out, from, to);
     const bounds = leaf.index && to > from ? values.bounds(from, to) : undefined;
     const { slots } = page;
-    data.push({ body: out.take(), firstRow, slots, nulls: slots - page.values, bounds });
+    data.push({ body: takeBody(out), firstRow, slots, nulls: slots - page.values, bounds });
     from = to;
   }
   values.dictionary?.write(out);
-  const dictionary = values.dictionary && { body: out.take(), size: values.dictionary.size };
+  const dictionary = values.dictionary && { body: takeBody(out), size: values.dictionary.size };
   return { encoding: values.encoding, dictionary, data };
 }
 
