@@ -11,7 +11,7 @@ import { pruning } from './pruning.ts';
 import { formatResult, isMet } from './report.ts';
 import { badRows, csv, json, scripts, sparse, sql, varied } from './scenarios/files.ts';
 import { http } from './scenarios/http.ts';
-import { avro, kafka, memory, workers } from './scenarios/kafka.ts';
+import { avro, engine, kafka, memory, workers } from './scenarios/kafka.ts';
 import { latency } from './scenarios/latency.ts';
 import { parquet } from './scenarios/parquet.ts';
 
@@ -25,6 +25,7 @@ const SCENARIOS: Readonly<Record<string, Scenario>> = {
   'bad-rows': badRows,
   parquet,
   kafka,
+  'kafka-engine': engine,
   avro,
   workers,
   memory,
@@ -33,8 +34,14 @@ const SCENARIOS: Readonly<Record<string, Scenario>> = {
   pruning,
 };
 
+const ROWS = 1_000_000;
+// Starting Node and warming its compiler costs as much as a million rows do. A worker pays that
+// once, so the scenarios that are about CPU for each row take more, where the peers can hold them.
+const MANY_ROWS = 4_000_000;
+const LONG = new Set(['json', 'varied', 'csv', 'scripts', 'sql', 'bad-rows', 'kafka', 'avro']);
+
 interface Flags {
-  readonly rows: number;
+  readonly rows?: number;
   readonly repeats: number;
   readonly seconds: number;
   readonly cache: string;
@@ -67,26 +74,31 @@ async function runScenario(name: string, bench: Bench, flags: Flags): Promise<ob
 }
 
 async function run(chosen: readonly string[], flags: Flags): Promise<void> {
-  const { rows, repeats } = flags;
+  const { repeats } = flags;
   const scratch = mkdtempSync(join(tmpdir(), 'penstock-bench-'));
   process.on('exit', () => rmSync(scratch, { recursive: true, force: true, maxRetries: 3 }));
   for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
   const cleanUps: (() => Promise<unknown>)[] = [];
-  const bench: Bench = { ...flags, scratch, defer: (step) => cleanUps.push(step) };
   if (!flags.json) await print(`Medians of ${repeats} on ${JSON.stringify(machine())}\n\n`);
   const scenarios = [];
   for (const name of chosen.length > 0 ? chosen : Object.keys(SCENARIOS)) {
+    const rows = flags.rows ?? (LONG.has(name) ? MANY_ROWS : ROWS);
+    const bench: Bench = { ...flags, rows, scratch, defer: (step) => cleanUps.push(step) };
     scenarios.push(await runScenario(name, bench, flags));
   }
   for (const cleanUp of cleanUps.toReversed()) await cleanUp();
-  const report = { machine: machine(), rows, repeats, scenarios };
+  const report = { machine: machine(), repeats, scenarios };
   if (flags.json) await print(`${JSON.stringify(report, undefined, 2)}\n`);
 }
 
 await new Command('npm run bench --')
   .description('Measure Penstock beside ClickHouse and DuckDB, and check every output.')
   .addArgument(new Argument('[scenarios...]', 'all by default').choices(Object.keys(SCENARIOS)))
-  .option('--rows <count>', 'rows in each data set', wholeNumber(1000, 1e8), 1_000_000)
+  .option(
+    '--rows <count>',
+    'rows in each data set, in place of 1 or 4 million',
+    wholeNumber(1000, 1e8),
+  )
   .option('--repeats <count>', 'runs to take the median of', wholeNumber(1, 99), 3)
   .option(
     '--cache <dir>',

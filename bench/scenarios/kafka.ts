@@ -19,16 +19,18 @@ interface Backlog {
   readonly sourceSettings?: object;
 }
 
-let jsonBacklog: Promise<Backlog & { path: string }> | undefined;
+/** By their number of rows. */
+const jsonBacklogs = new Map<number, Backlog & { path: string }>();
 
 /** The JSON logs in a topic, which the scenarios share. */
-function logsInKafka(bench: Bench): Promise<Backlog & { path: string }> {
-  return (jsonBacklog ??= (async () => {
+async function logsInKafka(bench: Bench): Promise<Backlog & { path: string }> {
+  if (!jsonBacklogs.has(bench.rows)) {
     const { path, expected } = await plainLoad(bench, LOGS);
     const topic = await createTopic(bench);
     await produceFile(topic, path);
-    return { path, expected, topic };
-  })());
+    jsonBacklogs.set(bench.rows, { path, expected, topic });
+  }
+  return jsonBacklogs.get(bench.rows)!;
 }
 
 function consumer(name: string, backlog: Backlog, workerCount = 1): Contender {
@@ -54,15 +56,26 @@ export const kafka: Scenario = {
   title: 'JSON logs from Kafka to the commit, beside the peers converting the file',
   async run(bench) {
     const backlog = await logsInKafka(bench);
-    const [ours, engine, ...peers] = await race(bench, [
+    const [ours, ...peers] = await race(bench, [
       consumer('Penstock', backlog),
-      kafkaEngine(backlog.topic, LOGS, backlog.expected),
       ...peersOn(LOGS, backlog.path, backlog.expected),
     ]);
     return {
-      measurements: [ours, ...peers, engine],
-      figures: [...againstPeers(ours, peers, { atLeast: 1, aim: 2 }), speedAgainst(ours, engine)],
+      measurements: [ours, ...peers],
+      figures: againstPeers(ours, peers, { atLeast: 1, aim: 2 }),
     };
+  },
+};
+
+export const engine: Scenario = {
+  title: "The same topic, beside ClickHouse's own Kafka engine",
+  async run(bench) {
+    const backlog = await logsInKafka(bench);
+    const [ours, theirs] = await race(bench, [
+      consumer('Penstock', backlog),
+      kafkaEngine(backlog.topic, LOGS, backlog.expected),
+    ]);
+    return { measurements: [ours, theirs], figures: [speedAgainst(ours, theirs)] };
   },
 };
 
