@@ -36,9 +36,9 @@ const SCENARIOS: Readonly<Record<string, Scenario>> = {
 
 const ROWS = 1_000_000;
 // Starting Node and warming its compiler costs as much as a million rows do. A worker pays that
-// once, so the scenarios that are about CPU for each row take more, where the peers can hold them.
+// once, so the races with the peers take more, unless the rows are too wide for them to hold.
 const MANY_ROWS = 4_000_000;
-const LONG = new Set(['json', 'varied', 'csv', 'scripts', 'sql', 'bad-rows', 'kafka', 'avro']);
+const LONG = new Set(['json', 'varied', 'csv', 'kafka']);
 
 interface Flags {
   readonly rows?: number;

@@ -25,8 +25,9 @@ export class ColumnWriter implements Sink {
   readonly #type: CompiledType;
   readonly #open: OpenRow;
   plainColumn: PlainColumn | undefined;
-  /** Most columns are plain strings, and a call through `cell` cannot be inlined. */
+  /** Most columns are plain strings or integers, and a call through `cell` cannot be inlined. */
   #strings: BytesColumn | undefined;
+  #integers: IntegerCell | undefined;
   column!: Column;
   cell!: Cell;
   fallback: Constant | undefined;
@@ -42,6 +43,7 @@ export class ColumnWriter implements Sink {
     this.column = column;
     this.cell = this.#type.cell(column);
     this.#strings = this.cell instanceof StringCell ? (column as BytesColumn) : undefined;
+    this.#integers = this.cell instanceof IntegerCell ? this.cell : undefined;
     const isPlain = PLAIN_CELLS.some((kind) => this.cell instanceof kind);
     this.plainColumn = isPlain ? (column as PlainColumn) : undefined;
     this.fallback = this.#type.fallback(column);
@@ -49,7 +51,10 @@ export class ColumnWriter implements Sink {
 
   text(source: Bytes, start: number, end: number): void {
     if (this.#strings !== undefined) return this.#strings.set(this.#open.row, source, start, end);
-    const fault = this.cell.text(this.#open.row, source, start, end);
+    const { row } = this.#open;
+    const fault = this.#integers
+      ? this.#integers.text(row, source, start, end)
+      : this.cell.text(row, source, start, end);
     if (fault !== undefined) this.#open.refuse(this, textOf(source, start, end), fault);
   }
 
