@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { setTimeout } from 'node:timers/promises';
 import type { Catalog, Commit, CommitResult, Partition } from '../catalog/catalog.ts';
 import type { Table } from '../catalog/definitions.ts';
 import { qualifiedName } from '../catalog/lookup.ts';
@@ -9,13 +8,12 @@ import type { Storage } from '../storage/storage.ts';
 import { ingestEvents } from '../telemetry/ingest-events.ts';
 import type { FlushStep, IngestEvents, Tally } from '../telemetry/ingest-events.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
+import { Backoff } from '../waiting.ts';
 import type { Sealed } from './buffer.ts';
 import { writeParquet } from './parquet/file.ts';
 import { partitionsOf, type PlannedPartition } from './partitions.ts';
 
 const FILES_AT_ONCE = 4;
-const FIRST_PAUSE_MS = 100;
-const MAX_PAUSE_MS = 5000;
 const UPLOAD_TIMEOUT_MS = 30_000;
 const SLOWEST_UPLOAD_BYTES_PER_MS = 250;
 
@@ -165,7 +163,7 @@ export class PendingCommit {
   async #retried<T>(step: FlushStep, attempt: () => Promise<T>): Promise<T> {
     const { signal, patienceMs = Infinity } = this.#options;
     const deadlineMs = Date.now() + patienceMs;
-    for (let pauseMs = FIRST_PAUSE_MS; ; pauseMs = Math.min(pauseMs * 2, MAX_PAUSE_MS)) {
+    for (const backoff = new Backoff(); ;) {
       if (signal?.aborted) throw new PenstockError('unavailable', `the ${step} was stopped`);
       try {
         return await attempt();
@@ -174,10 +172,8 @@ export class PendingCommit {
           throw error;
         }
         this.#events.flushStepFailed(qualifiedName(this.#table), step, error);
-        // The spread keeps pods that failed together from all coming back together.
-        await setTimeout(pauseMs * (0.5 + Math.random() / 2), undefined, { signal }).catch(() => {
-          throw error;
-        });
+        await backoff.wait(signal);
+        if (signal?.aborted) throw error;
       }
     }
   }

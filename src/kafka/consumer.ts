@@ -12,7 +12,7 @@ import { readLayout, type Layout } from './layout.ts';
 import { Seeker } from './seek.ts';
 import { groupOf, type Source } from './sources.ts';
 import { Stint, type StintContext, type StintStart } from './stint.ts';
-import { Backoff, pause, unlessAborted } from './waiting.ts';
+import { Backoff, pause, unlessAborted } from '../waiting.ts';
 
 export interface ConsumerOptions {
   readonly destination: Destination;

@@ -4,7 +4,7 @@ import type { Cluster } from './client/cluster.ts';
 import { KafkaError, isType } from './client/errors.ts';
 import type { ProducedMessage } from './client/kafkajs.ts';
 import type { LivePartition, TopicPartition } from './client/partitions.ts';
-import { Backoff, unlessAborted } from './waiting.ts';
+import { Backoff, unlessAborted } from '../waiting.ts';
 
 // Half of what a broker takes by default.
 const BATCH_BYTES = 512 * 1024;

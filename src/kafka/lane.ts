@@ -11,7 +11,7 @@ import { scanBatches, type Haul } from './records/batches.ts';
 import { FramePair } from './records/frame-pair.ts';
 import { Slicer, type Slice } from './records/slicer.ts';
 import type { Cursor } from './seek.ts';
-import { Backoff, pause } from './waiting.ts';
+import { Backoff, pause } from '../waiting.ts';
 
 export interface LaneOptions {
   readonly cluster: Cluster;

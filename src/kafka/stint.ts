@@ -16,7 +16,7 @@ import { readLayout, sameLayout, type Layout } from './layout.ts';
 import { divide, type Slice } from './records/slicer.ts';
 import type { Cursor, Positions } from './seek.ts';
 import type { Source } from './sources.ts';
-import { Backoff, pause, unlessAborted } from './waiting.ts';
+import { Backoff, pause, unlessAborted } from '../waiting.ts';
 import { Writer } from './writer.ts';
 
 /** What lasts from one stint to the next. */

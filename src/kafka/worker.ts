@@ -5,7 +5,7 @@ import { Plans } from '../ingest/plans.ts';
 import { healthOf, type HealthPart } from '../telemetry/health.ts';
 import { Consumer } from './consumer.ts';
 import { allSources, isNamed, type Source } from './sources.ts';
-import { pause } from './waiting.ts';
+import { pause } from '../waiting.ts';
 
 export interface WorkerOptions {
   readonly pool: string;

@@ -1,5 +1,5 @@
 import { addAbortListener } from 'node:events';
-import { pause } from '../waiting.ts';
+import { pause } from '../../waiting.ts';
 import { assignPartitions, decodeAssignment, encodeSubscription } from './assignment.ts';
 import type { Cluster } from './cluster.ts';
 import { KafkaError, isType } from './errors.ts';

@@ -2,7 +2,7 @@ import { addAbortListener } from 'node:events';
 import type { Socket } from 'node:net';
 import type { KafkaSource } from '../../schema/types.ts';
 import { tlsOptions } from '../secrets.ts';
-import { unlessAborted } from '../waiting.ts';
+import { unlessAborted } from '../../waiting.ts';
 import { KafkaError, kafkaError } from './errors.ts';
 import { createBroker, type Broker } from './kafkajs.ts';
 import { saslOptions } from './sasl.ts';
