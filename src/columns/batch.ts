@@ -5,6 +5,8 @@ import { createColumn, type Column } from './column.ts';
 
 const FIRST_CAPACITY = 64;
 const HEADROOM = 1.1;
+// A spare is dropped when it is this much larger than needed, so memory follows a falling load.
+const MAX_SLACK = 3;
 
 /** Rows in columns. A row is never moved: one that is rejected or filtered is marked dropped. */
 export class Batch {
@@ -17,6 +19,10 @@ export class Batch {
   dropped: Uint8Array = new Uint8Array(0);
   /** Rows from here on are all nulls. */
   #writableRows = 0;
+  /** Set from `successor` until `release`. */
+  #next: Batch | undefined;
+  /** The batch before this one, once it has been released. */
+  #spare: Batch | undefined;
 
   constructor(fields: readonly Field[]) {
     this.fields = fields;
@@ -27,15 +33,21 @@ export class Batch {
     return this.columns.reduce((sum, column) => sum + column.byteSize(this.rowCount), 0);
   }
 
-  /** An empty batch with room for about as much as this one, which saves growing it step by step. */
+  /**
+   * An empty batch with room for about as much as this one. Under a steady load two batches take
+   * turns: fresh ones would cost page faults, and full garbage collections to free the old.
+   */
   successor(): Batch {
-    const next = new Batch(this.fields);
-    next.#reserve(Math.ceil(this.rowCount * HEADROOM));
-    this.columns.forEach((column, index) => {
-      if (column.layout !== 'bytes') return;
-      (next.columns[index] as BytesColumn).dictionary.reserveLike(column.dictionary, HEADROOM);
-    });
-    return next;
+    const spare = this.#spare;
+    const fits = spare !== undefined && spare.#reservedBytes <= this.byteSize * MAX_SLACK;
+    this.#spare = undefined;
+    return (this.#next = fits ? spare.#cleared() : this.#emptyCopy());
+  }
+
+  /** Says that nothing will read it again, so that its memory may be written over. */
+  release(): void {
+    if (this.#next !== undefined && this.#next.#next === undefined) this.#next.#spare = this;
+    this.#next = undefined;
   }
 
   /** Adds `count` rows of nulls, and returns the index of the first. */
@@ -69,6 +81,28 @@ export class Batch {
       if (this.dropped[row] === 0) rows[count++] = row;
     }
     return rows.subarray(0, count);
+  }
+
+  get #reservedBytes(): number {
+    return this.columns.reduce((sum, column) => sum + column.reservedBytes, 0);
+  }
+
+  #cleared(): this {
+    for (const column of this.columns) column.clear();
+    this.dropped.fill(0);
+    this.rowCount = this.#writableRows = 0;
+    this.#spare = undefined;
+    return this;
+  }
+
+  #emptyCopy(): Batch {
+    const copy = new Batch(this.fields);
+    copy.#reserve(Math.ceil(this.rowCount * HEADROOM));
+    this.columns.forEach((column, index) => {
+      if (column.layout !== 'bytes') return;
+      (copy.columns[index] as BytesColumn).dictionary.reserveLike(column.dictionary, HEADROOM);
+    });
+    return copy;
   }
 
   #reserve(capacity: number): void {

@@ -18,6 +18,15 @@ export class BytesColumn implements ColumnBuffer {
     this.type = type;
   }
 
+  get reservedBytes(): number {
+    return this.ids.byteLength + this.dictionary.reservedBytes;
+  }
+
+  clear(): void {
+    this.ids.fill(0);
+    this.dictionary.clear();
+  }
+
   reserve(capacity: number): void {
     if (capacity > this.ids.length) this.ids = grown(this.ids, capacity);
   }

@@ -16,6 +16,8 @@ export type StoredValue =
 export interface ColumnBuffer {
   /** Makes rows below `capacity` writable. It may replace the column's arrays. */
   reserve(capacity: number): void;
+  /** Makes every row null again, and keeps the memory. */
+  clear(): void;
   isNull(row: number): boolean;
   setNull(row: number): void;
   /** Builds a JavaScript value: for dry runs and rare paths, not for every row. */
@@ -24,4 +26,6 @@ export interface ColumnBuffer {
   repeater(row: number): (row: number) => void;
   /** The memory that the first `rowCount` rows take. */
   byteSize(rowCount: number): number;
+  /** The memory that it holds, used or not. */
+  readonly reservedBytes: number;
 }

@@ -47,6 +47,18 @@ export class NestedColumn implements ColumnBuffer {
     this.values = createColumn(type.kind === 'map' ? type.value : type.element);
   }
 
+  get reservedBytes(): number {
+    return this.present.length * 9 + (this.keys?.reservedBytes ?? 0) + this.values.reservedBytes;
+  }
+
+  clear(): void {
+    this.present.fill(0);
+    this.lengths.fill(0);
+    this.itemCount = 0;
+    this.keys?.clear();
+    this.values.clear();
+  }
+
   reserve(capacity: number): void {
     if (capacity <= this.present.length) return;
     this.present = grown(this.present, capacity);

@@ -39,6 +39,18 @@ export class Dictionary {
     return this.ends[this.size]! + this.size * 4 + this.#slots.byteLength;
   }
 
+  get reservedBytes(): number {
+    return this.heap.buffer.length + this.ends.byteLength + this.#slots.byteLength;
+  }
+
+  /** Forgets every entry, and keeps the room that they had. */
+  clear(): void {
+    this.size = this.#filled = this.#lookups = 0;
+    this.sharing = true;
+    this.#slots = new Int32Array(FIRST_SLOTS * SLOT_WIDTH);
+    this.#shift = Math.clz32(FIRST_SLOTS - 1);
+  }
+
   /** Gives an empty dictionary room for `factor` times what another holds. */
   reserveLike({ size, ends }: Dictionary, factor: number): void {
     this.heap = new Bytes(Buffer.allocUnsafeSlow(Math.ceil(ends[size]! * factor)));

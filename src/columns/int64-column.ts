@@ -17,6 +17,14 @@ export class Int64Column implements ColumnBuffer {
     this.type = type;
   }
 
+  get reservedBytes(): number {
+    return this.byteSize(this.present.length);
+  }
+
+  clear(): void {
+    this.present.fill(0);
+  }
+
   reserve(capacity: number): void {
     if (capacity <= this.present.length) return;
     this.present = grown(this.present, capacity);

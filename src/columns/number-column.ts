@@ -14,6 +14,14 @@ export class NumberColumn implements ColumnBuffer {
     this.type = type;
   }
 
+  get reservedBytes(): number {
+    return this.byteSize(this.present.length);
+  }
+
+  clear(): void {
+    this.present.fill(0);
+  }
+
   reserve(capacity: number): void {
     if (capacity <= this.present.length) return;
     this.present = grown(this.present, capacity);

@@ -39,6 +39,8 @@ export interface Delivery {
   readonly receivedMs?: number;
   /** The input is uncompressed UTF-8 text, whatever the transform says. */
   readonly plain?: boolean;
+  /** As in `InputContext`. */
+  readonly pieceBytes?: number;
   /** Each message is one record, which was found on that line of a larger input. */
   readonly excerpts?: { readonly form: 'record' | 'decoded'; readonly lines: readonly number[] };
   /** What rejects give as their `transform_id`, when not the transform's. A replay keeps theirs. */
@@ -72,6 +74,7 @@ export function contextOf(delivery: Delivery, pool: string, nowMs: number): Inpu
     schemas: delivery.schemas,
     plain: delivery.plain === true || excerpts !== undefined,
     excerpt: excerpts !== undefined,
+    pieceBytes: delivery.pieceBytes,
   };
 }
 

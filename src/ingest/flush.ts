@@ -82,7 +82,7 @@ export class PendingCommit {
     this.#events = ingestEvents(destination.telemetry);
   }
 
-  /** Calls must not overlap. After a failure, only `abandon` may follow. */
+  /** Uses the rows up. Calls must not overlap. After a failure, only `abandon` may follow. */
   async write(sealed: Sealed): Promise<void> {
     // The writers share one generator, which the first to fail closes for all.
     const planned = partitionsOf(sealed);
@@ -91,6 +91,7 @@ export class PendingCommit {
     });
     await Promise.allSettled(writers);
     await Promise.all(writers);
+    for (const { batch } of sealed.parts) batch.release();
     this.#tallies.push(sealed.tally);
     await this.#renewOldFiles();
   }

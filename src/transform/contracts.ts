@@ -5,12 +5,27 @@ import type { Bytes } from '../columns/bytes.ts';
 import type { PlainColumn } from '../columns/column.ts';
 import type { Fault } from './fault.ts';
 import type { Messages, Reject, RejectCode } from './input.ts';
+import type { Rfc3339Shape } from './time/rfc3339.ts';
 import type { Value } from './value.ts';
+
+interface Range {
+  readonly least: number;
+  readonly most: number;
+}
+
+/** The values that may go straight to a column, because its cell would only store them. */
+export type Staging = { readonly column: PlainColumn } & (
+  | { readonly takes: 'text' | 'numbers' }
+  /** The range is that of the input, which is stored times `factor`. */
+  | ({ readonly takes: 'integers'; readonly factor: number } & Range)
+  /** The range is in epoch milliseconds. */
+  | ({ readonly takes: 'times'; readonly shape: Rfc3339Shape } & Range)
+);
 
 /** Takes one value of the current row. A null needs no call. */
 export interface Sink {
-  /** The current batch's column, if it takes any string or number of its type with no more checks. */
-  readonly plainColumn?: PlainColumn;
+  /** With the current batch's column. */
+  readonly staging?: Staging;
   /** Text that is valid UTF-8 and already unescaped. */
   text(source: Bytes, start: number, end: number): void;
   /** A safe integer. */
@@ -59,8 +74,16 @@ export interface Rows {
   reject(data: Buffer, line: number, form: Reject['form'], code: RejectCode, reason: string): void;
 }
 
+export interface MessageReader {
+  /**
+   * A short cut that reads whole messages from `first` on, for as long as they are sound and need
+   * no decompressing, and returns how many. It calls `onMessage` before the rows of each.
+   */
+  readMessages(messages: Messages, first: number, onMessage: (index: number) => void): number;
+}
+
 /** Finds the records in UTF-8 text, which it has yet to check for invalid bytes. */
-export interface TextReader {
+export interface TextReader extends MessageReader {
   /** A new message or file starts. */
   open(excerpt: boolean): void;
   /**
@@ -68,15 +91,11 @@ export interface TextReader {
    * short is left unread, and comes again with more bytes after it.
    */
   read(source: Bytes, start: number, end: number, last: boolean): number;
-  /**
-   * A short cut that reads whole messages from `first` on, for as long as they are sound and plain
-   * UTF-8, and returns how many. It calls `onMessage` before the rows of each.
-   */
-  readMessages?(messages: Messages, first: number, onMessage: (index: number) => void): number;
 }
 
 /** Converts values for one column, with its null values and limits, and stores them by row. */
 export interface Cell {
+  readonly staging?: Staging;
   text(row: number, source: Bytes, start: number, end: number): Fault;
   integer(row: number, value: number): Fault;
   numeral(row: number, source: Bytes, start: number, end: number): Fault;

@@ -3,8 +3,6 @@ import { HEAD_BYTES, sniff } from './compression/sniff.ts';
 import { startsAsParquet } from './records.ts';
 import { needsDecoding } from './text/decode.ts';
 
-const CHUNK_BYTES = 1024 * 1024;
-
 /** The first bytes of a file. Undefined for a pipe, whose bytes can be read only once. */
 export async function headOf(file: FileHandle): Promise<Buffer | undefined> {
   if (!(await file.stat()).isFile()) return undefined;
@@ -14,19 +12,6 @@ export async function headOf(file: FileHandle): Promise<Buffer | undefined> {
 
 export function isPlainText(head: Buffer): boolean {
   return sniff(head) === undefined && !needsDecoding(head, 0, head.length);
-}
-
-/**
- * Each chunk overwrites the one before. Fresh ones would count as pressure on memory, and cost a
- * full garbage collection for every few dozen.
- */
-export async function* reusedChunks(file: FileHandle): AsyncGenerator<Buffer> {
-  const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
-  for (;;) {
-    const { bytesRead } = await file.read(buffer, 0, CHUNK_BYTES);
-    if (bytesRead === 0) return;
-    yield buffer.subarray(0, bytesRead);
-  }
 }
 
 /** True for a file that can be read from its footer: not a pipe, and not compressed. */

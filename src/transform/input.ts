@@ -43,6 +43,8 @@ export interface InputContext {
   readonly plain?: boolean;
   /** The input is one record that was cut out of a larger input: no head to skip, no envelope. */
   readonly excerpt?: boolean;
+  /** A stream yields after about this much text, if the caller needs its turn that often. */
+  readonly pieceBytes?: number;
 }
 
 export interface Reject {

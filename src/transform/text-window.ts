@@ -2,40 +2,30 @@ import { Bytes } from '../columns/bytes.ts';
 import { BadInput } from './fault.ts';
 import { MAX_RECORD_BYTES } from './limits.ts';
 
-const MIN_SIZE = 16 * 1024;
+/** Writes the next bytes of a text into a buffer, and gives how many: 0 only at the text's end. */
+export type TextSource = (target: Buffer) => Promise<number>;
 
 /** The unread text of a stream, in one buffer that is used again and again. */
 export class TextWindow {
-  bytes: Bytes = new Bytes(Buffer.alloc(0));
+  bytes: Bytes;
   length = 0;
-  #size: number;
-  readonly #followsFirstChunk: boolean;
+  readonly #size: number;
   /** How much to gather before the next read. */
   #wanted: number;
 
-  /** With `followsFirstChunk`, a caller that feeds small chunks gets its turn after each. */
-  constructor(size: number, followsFirstChunk: boolean) {
-    this.#followsFirstChunk = followsFirstChunk;
+  constructor(size: number) {
+    this.bytes = new Bytes(Buffer.allocUnsafeSlow(size));
     this.#size = this.#wanted = size;
   }
 
-  get full(): boolean {
-    return this.length === this.#wanted;
-  }
-
-  /** Takes what fits, and returns the rest. */
-  fill(chunk: Buffer): Buffer {
-    if (this.bytes.buffer.length === 0) this.#allocate(chunk.length);
-    const taken = chunk.copy(this.bytes.buffer.subarray(0, this.#wanted), this.length);
-    this.length += taken;
-    return chunk.subarray(taken);
-  }
-
-  #allocate(firstChunkLength: number): void {
-    if (this.#followsFirstChunk) {
-      this.#size = this.#wanted = Math.min(this.#size, Math.max(MIN_SIZE, firstChunkLength));
+  /** False when the text has ended. */
+  async fill(source: TextSource): Promise<boolean> {
+    while (this.length < this.#wanted) {
+      const count = await source(this.bytes.buffer.subarray(this.length, this.#wanted));
+      if (count === 0) return false;
+      this.length += count;
     }
-    this.bytes = new Bytes(Buffer.allocUnsafeSlow(this.#size));
+    return true;
   }
 
   /** Drops what has been read. A record that is still open doubles the window, so cost is linear. */

@@ -2,12 +2,13 @@ import { open } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Batch } from '../columns/batch.ts';
 import { Bytes } from '../columns/bytes.ts';
+import { ChunkReader } from './compression/chunk-reader.ts';
 import { looksCompressed } from './compression/sniff.ts';
 import type { TextReader } from './contracts.ts';
 import { CsvReader } from './csv/reader.ts';
 import { expand, expandStream } from './expand.ts';
 import { BadInput, TooMuchAtOnce } from './fault.ts';
-import { headOf, isPlainText, reusedChunks } from './files.ts';
+import { headOf, isPlainText } from './files.ts';
 import { finishPiece } from './finish.ts';
 import type { InputContext, Messages, Outcome, SchemaLookup } from './input.ts';
 import { JsonReader } from './json/reader.ts';
@@ -17,7 +18,7 @@ import { addDecoded, gather, parquetRecords, startsAsParquet } from './records.t
 import type { RegistryDecoder } from './registry/decoder.ts';
 import type { Piece } from './rows/piece.ts';
 import { RowWriter } from './rows/writer.ts';
-import { TextWindow } from './text-window.ts';
+import { TextWindow, type TextSource } from './text-window.ts';
 import { needsDecoding, toUtf8, toUtf8Stream } from './text/decode.ts';
 
 const MAX_SLICE_BYTES = 512 * 1024;
@@ -66,10 +67,10 @@ export class Transformer {
     const registry = schemas && (await this.#prepareRegistry(messages, schemas));
     return this.#piece(context, messages, async (piece) => {
       const { bytes, starts, ends } = messages;
-      const inBulk = !registry && this.#expectsPlainText(context);
+      const inBulk = registry ?? (this.#expectsPlainText(context) ? this.#reader : undefined);
       const onMessage = (index: number): void => piece.startMessage(index);
       for (let index = 0; index < messages.count; index++) {
-        const taken = inBulk ? this.#reader.readMessages?.(messages, index, onMessage) : 0;
+        const taken = inBulk?.readMessages(messages, index, onMessage);
         if (taken) {
           index += taken - 1;
           continue;
@@ -102,9 +103,9 @@ export class Transformer {
   async *stream(chunks: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
     const { format, compression, encoding } = this.#plan.transform;
     const expanded = context.plain ? chunks : expandStream(chunks, compression);
-    if (context.plain) yield* this.#streamText(expanded, context);
+    if (context.plain) yield* this.#streamChunks(expanded, context);
     else if (format.type === 'parquet') yield* this.#streamParquet(await gather(expanded), context);
-    else yield* this.#streamText(toUtf8Stream(expanded, encoding), context);
+    else yield* this.#streamChunks(toUtf8Stream(expanded, encoding), context);
   }
 
   async *file(path: string, context: InputContext): AsyncGenerator<Outcome> {
@@ -114,7 +115,7 @@ export class Transformer {
     if (head && format.type === 'parquet' && startsAsParquet(head)) {
       yield* this.#streamParquet(path, context);
     } else if (head && format.type !== 'parquet' && encoding === undefined && isPlainText(head)) {
-      yield* this.#streamText(reusedChunks(file), context);
+      yield* this.#streamText(async (target) => (await file.read(target)).bytesRead, context);
     } else {
       yield* this.stream(
         file.createReadStream({ autoClose: false, highWaterMark: MAX_SLICE_BYTES }),
@@ -189,25 +190,32 @@ export class Transformer {
     this.#reader.read(text, start, length, true);
   }
 
-  async *#streamText(text: AsyncIterable<Buffer>, context: InputContext): AsyncGenerator<Outcome> {
+  async *#streamChunks(
+    text: AsyncIterable<Buffer>,
+    context: InputContext,
+  ): AsyncGenerator<Outcome> {
+    const chunks = new ChunkReader(text);
+    try {
+      yield* this.#streamText((target) => chunks.copyTo(target), context);
+    } finally {
+      await chunks.close();
+    }
+  }
+
+  async *#streamText(text: TextSource, context: InputContext): AsyncGenerator<Outcome> {
     const { scripts, sql } = this.#plan;
     const size = this.#sliceBytes * (sql ? SLICES_FOR_SQL : scripts ? SLICES_FOR_SCRIPTS : 1);
-    const window = new TextWindow(size, context.plain === true);
-    const readWindow = async (last: boolean): Promise<Outcome> => {
+    const window = new TextWindow(context.pieceBytes ?? size);
+    this.#reader.open(context.excerpt === true);
+    for (let more = true; more;) {
+      more = await window.fill(text);
       let read = 0;
       const outcome = await this.#piece(context, undefined, () => {
-        read = this.#reader.read(window.bytes, 0, window.length, last);
+        read = this.#reader.read(window.bytes, 0, window.length, !more);
       });
       window.advance(read);
-      return outcome;
-    };
-    this.#reader.open(context.excerpt === true);
-    for await (const chunk of text) {
-      for (let rest = window.fill(chunk); window.full; rest = window.fill(rest)) {
-        yield await readWindow(false);
-      }
+      yield outcome;
     }
-    yield await readWindow(true);
   }
 
   async *#streamParquet(input: Buffer | string, context: InputContext): AsyncGenerator<Outcome> {

@@ -31,6 +31,7 @@ function read({ transform }, text, step = Infinity) {
   const sink = { text: ({ buffer }, start, end) => row.push(buffer.toString('utf8', start, end)) };
   const reader = new CsvReader(transform, {
     positions: Array.from({ length: WIDTH }, () => sink),
+    reserve: () => 0,
     begin: () => (row = []),
     end: ({ buffer }, start, end, line) =>
       records.push({ row, line, raw: buffer.toString('utf8', start, end) }),

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as fc from 'fast-check';
-import { sharedKernel } from '../../src/transform/json/kernel.ts';
+import { sharedKernel } from '../../src/transform/kernel/instance.ts';
 import { messagesOf } from '../../src/transform/messages.ts';
 import { Transformer } from '../../src/transform/transformer.ts';
 import { CONTEXT, planOf, RECEIVED, rowsOf, transformDocument } from '../support/transform.ts';

@@ -127,7 +127,7 @@ class Round {
     const sliceBytes = sliceBytesFor(delivery.transform.value, runsUntrustedCode(ticket));
     const outcomes =
       data.length > sliceBytes
-        ? this.#buffer.load(slicesOf(data, sliceBytes), delivery)
+        ? this.#buffer.load(slicesOf(data, sliceBytes), { ...delivery, pieceBytes: sliceBytes })
         : [await this.#buffer.append({ ...delivery, messages: messagesOf([data]) })];
     const oneDocument = isOneDocument(delivery.transform.value, data);
     const receipt = emptyReceipt();

@@ -106,9 +106,12 @@ async function tryPlan(plan: Plan, data: Buffer, input: InputContext): Promise<T
   const oneDocument = isOneDocument(plan.transform, data);
   const receipt = emptyReceipt();
   const rows: string[] = [];
-  const slices = slicesOf(data, sliceBytesFor(plan.transform, true));
+  const pieceBytes = sliceBytesFor(plan.transform, true);
   let characters = 0;
-  for await (const outcome of transformer.stream(slices, input)) {
+  for await (const outcome of transformer.stream(slicesOf(data, pieceBytes), {
+    ...input,
+    pieceBytes,
+  })) {
     addToReceipt(receipt, outcome, oneDocument);
     const batch = transformer.takeBatch();
     for (const row of batch.liveRows()) {

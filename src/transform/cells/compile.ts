@@ -6,7 +6,7 @@ import { PenstockError } from '../../errors.ts';
 import { storedType } from '../../schema/stored-type.ts';
 import type { Datatype, Problem } from '../../schema/types.ts';
 import type { Cell } from '../contracts.ts';
-import { compileTimeFormat } from '../time/format.ts';
+import { compileTimeFormat, type TimeFormat } from '../time/format.ts';
 import { valueOf } from '../value.ts';
 import { BooleanCell } from './boolean.ts';
 import { DoubleCell } from './double.ts';
@@ -16,7 +16,7 @@ import { LimitedCell } from './limits.ts';
 import { ArrayCell, MapCell } from './nested.ts';
 import { Constant, DefaultingCell, NullingCell, NullValues } from './nulls.ts';
 import { JsonCell, StringCell } from './string.ts';
-import { DatetimeCell, EpochCell, type TimeParser } from './time.ts';
+import { DatetimeCell, EpochCell } from './time.ts';
 
 /** A datatype, ready for any column of its stored type. Each batch has columns of its own. */
 export interface CompiledType {
@@ -74,8 +74,8 @@ function converter(datatype: Datatype, report: Report): MakeCell {
     case 'epoch':
       return (column) => new EpochCell(column as NumberColumn, datatype.resolution, datatype.unit);
     case 'datetime': {
-      const parse = timeParser(datatype.format, report);
-      return (column) => new DatetimeCell(column as NumberColumn, datatype.resolution, parse);
+      const format = timeFormat(datatype.format, report);
+      return (column) => new DatetimeCell(column as NumberColumn, datatype.resolution, format);
     }
     case 'array':
       return arrayConverter(itemConverter(datatype.element, report));
@@ -115,14 +115,14 @@ function itemConverter(datatype: Datatype, report: Report): MakeCell {
   };
 }
 
-function timeParser(format: string | undefined, report: Report): TimeParser {
+function timeFormat(format: string | undefined, report: Report): TimeFormat {
   try {
     const compiled = compileTimeFormat(format);
     for (const warning of compiled.warnings) report('warning', warning);
-    return (source, start, end) => compiled.parse(source, start, end);
+    return compiled;
   } catch (error) {
     if (!(error instanceof PenstockError)) throw error;
     report('error', error.message);
-    return () => 'its format is invalid';
+    return { parse: () => 'its format is invalid', warnings: [] };
   }
 }

@@ -1,5 +1,6 @@
 import type { Bytes } from '../../columns/bytes.ts';
 import type { NumberColumn } from '../../columns/number-column.ts';
+import type { Staging } from '../contracts.ts';
 import type { Fault } from '../fault.ts';
 import type { Value } from '../value.ts';
 import { BaseCell, isBlank, refuse } from './base.ts';
@@ -12,10 +13,12 @@ const POWERS_OF_TEN = Float64Array.from({ length: SAFE_DIGITS + 1 }, (_, n) => N
 const NOT_FINITE = /^(?:nan|([+-]?)inf(?:inity)?)$/i;
 
 export class DoubleCell extends BaseCell {
+  readonly staging: Staging;
   readonly #column: NumberColumn;
 
   constructor(column: NumberColumn) {
     super();
+    this.staging = { column, takes: 'numbers' };
     this.#column = column;
   }
 

@@ -2,6 +2,7 @@ import type { Bytes } from '../../columns/bytes.ts';
 import { integerRange, type IntegerKind } from '../../columns/column-type.ts';
 import type { Int64Column } from '../../columns/int64-column.ts';
 import type { NumberColumn } from '../../columns/number-column.ts';
+import type { Staging } from '../contracts.ts';
 import type { Fault } from '../fault.ts';
 import type { Value } from '../value.ts';
 import { BaseCell, isBlank, refuse } from './base.ts';
@@ -13,6 +14,7 @@ const UINT64_DIGITS = 20;
 const BILLION = 1e9;
 
 export class IntegerCell extends BaseCell {
+  readonly staging: Staging;
   readonly #column: NumberColumn | Int64Column;
   readonly #kind: IntegerKind;
   readonly #min: bigint;
@@ -28,6 +30,8 @@ export class IntegerCell extends BaseCell {
     [this.#min, this.#max] = integerRange(kind);
     this.#lowest = Number(this.#min);
     this.#highest = Number(this.#max);
+    const [least, most] = [this.#lowest, this.#highest];
+    this.staging = { column, takes: 'integers', least, most, factor: 1 };
   }
 
   override integer(row: number, value: number): Fault {

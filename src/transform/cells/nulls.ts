@@ -3,7 +3,7 @@ import type { Column } from '../../columns/column.ts';
 import { Dictionary } from '../../columns/dictionary.ts';
 import type { Cell } from '../contracts.ts';
 import type { Fault } from '../fault.ts';
-import { SPACE } from '../json/tokens.ts';
+import { SPACE } from '../ascii.ts';
 import { Decimal, type Value } from '../value.ts';
 import { BaseCell } from './base.ts';
 

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { BytesColumn } from '../../columns/bytes-column.ts';
 import type { Bytes } from '../../columns/bytes.ts';
+import type { Staging } from '../contracts.ts';
 import { BadInput, type Fault } from '../fault.ts';
 import { formatJson, formatText } from '../json/format.ts';
 import { parseJson } from '../json/parse.ts';
@@ -8,10 +9,12 @@ import type { Value } from '../value.ts';
 import { BaseCell, isBlank, refuse } from './base.ts';
 
 export class StringCell extends BaseCell {
+  readonly staging: Staging;
   readonly #column: BytesColumn;
 
   constructor(column: BytesColumn) {
     super();
+    this.staging = { column, takes: 'text' };
     this.#column = column;
   }
 

@@ -2,8 +2,11 @@ import { Bytes } from '../../columns/bytes.ts';
 import type { Resolution } from '../../columns/column-type.ts';
 import type { NumberColumn } from '../../columns/number-column.ts';
 import type { EpochUnit } from '../../schema/types.ts';
+import type { Staging } from '../contracts.ts';
 import type { Fault } from '../fault.ts';
 import { formatText } from '../json/format.ts';
+import type { TimeFormat } from '../time/format.ts';
+import type { TimeParser } from '../time/parser.ts';
 import { formatTime, Instant, type Value } from '../value.ts';
 import { BaseCell, isBlank, refuse } from './base.ts';
 import { numeralText, refuseNumber, scale } from './numerals.ts';
@@ -17,9 +20,6 @@ const RANGES: Record<Resolution, readonly [number, number]> = {
 /** The power of ten that turns each unit into milliseconds. */
 const SHIFTS: Record<EpochUnit, number> = { s: 3, cs: 1, ms: 0, us: -3, ns: -6 };
 const DOT = 0x2e;
-
-/** Epoch milliseconds, or why the text is not a time. */
-export type TimeParser = (source: Bytes, start: number, end: number) => number | string;
 
 /** Keeps milliseconds at either resolution: scripts see them, and `truncateTimes` comes later. */
 abstract class TimeCell extends BaseCell {
@@ -53,10 +53,13 @@ abstract class TimeCell extends BaseCell {
 }
 
 export class DatetimeCell extends TimeCell {
+  readonly staging: Staging | undefined;
   readonly #parse: TimeParser;
 
-  constructor(column: NumberColumn, resolution: Resolution, parse: TimeParser) {
+  constructor(column: NumberColumn, resolution: Resolution, { parse, shape }: TimeFormat) {
     super(column, resolution);
+    const [least, until] = RANGES[resolution];
+    this.staging = shape && { column, takes: 'times', shape, least, most: until - 1 };
     this.#parse = parse;
   }
 
@@ -81,6 +84,7 @@ export class DatetimeCell extends TimeCell {
 }
 
 export class EpochCell extends TimeCell {
+  readonly staging: Staging | undefined;
   readonly #unit: EpochUnit;
   readonly #shift: number;
   readonly #factor: number;
@@ -90,6 +94,9 @@ export class EpochCell extends TimeCell {
     this.#unit = unit;
     this.#shift = SHIFTS[unit];
     this.#factor = 10 ** Math.abs(this.#shift);
+    const factor = this.#factor;
+    const most = Math.floor((RANGES[resolution][1] - 1) / factor);
+    if (this.#shift >= 0) this.staging = { column, takes: 'integers', least: 0, most, factor };
   }
 
   override integer(row: number, value: number): Fault {

@@ -40,6 +40,13 @@ export class ChunkReader {
     return bytes;
   }
 
+  /** Copies what has come, as far as it fits, and gives how much: 0 only at the end. */
+  async copyTo(target: Buffer): Promise<number> {
+    const count = (await this.peek(1)).copy(target);
+    this.skip(count);
+    return count;
+  }
+
   /** The next `length` bytes, or all that are left, as they come. */
   async *stream(length: number = Infinity): AsyncGenerator<Buffer, void> {
     while (length > 0) {

@@ -1,13 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import type { Bytes } from '../../columns/bytes.ts';
 import type { CsvFormat, Transform } from '../../schema/types.ts';
+import { FAILED } from '../ascii.ts';
 import type { Rows, TextReader } from '../contracts.ts';
 import { BadInput } from '../fault.ts';
-import type { RejectCode } from '../input.ts';
+import type { Messages, RejectCode } from '../input.ts';
+import { RunScanner } from '../kernel/scanner.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { Causes } from './causes.ts';
 import { Layout } from './layout.ts';
-import { type Found, Records } from './records.ts';
+import { CsvLessons } from './lessons.ts';
+import { afterBreak, type Found, Records } from './records.ts';
 import { CsvScanner } from './scanner.ts';
 import { SplitValues } from './split-values.ts';
 import { type Sample, type Width, Widths } from './width.ts';
@@ -19,12 +22,16 @@ const HEADER_RECORDS = 3;
 /** Fields kept beyond those that are read, to show in messages. */
 const SPARE_FIELDS = 8;
 
-/** Reads CSV in place: fields reach their columns as spans, with no string or object for each. */
+/**
+ * Reads CSV in place: fields reach their columns as spans, with no string or object for each. Once
+ * the start of an input has been judged, the kernel takes its sound records.
+ */
 export class CsvReader implements TextReader {
   readonly #format: CsvFormat;
   readonly #rows: Rows;
   readonly #layout: Layout;
   readonly #scanner: CsvScanner;
+  readonly #runs: RunScanner<CsvLessons>;
   readonly #records: Records;
   readonly #widths: Widths;
   readonly #splits: SplitValues;
@@ -50,6 +57,10 @@ export class CsvReader implements TextReader {
     this.#layout = new Layout(transform);
     const kept = Math.max(this.#layout.width, rows.positions.length) + SPARE_FIELDS;
     this.#scanner = new CsvScanner(this.#format, kept);
+    this.#runs = new RunScanner(
+      rows,
+      (stages) => new CsvLessons(stages, this.#format, this.#layout, rows.positions),
+    );
     this.#records = new Records(this.#format, this.#scanner);
     this.#widths = new Widths(this.#layout);
     this.#splits = new SplitValues(this.#layout, this.#scanner);
@@ -70,8 +81,9 @@ export class CsvReader implements TextReader {
   read(source: Bytes, start: number, end: number, last: boolean): number {
     if (!last && end - start < this.#wantedBytes) return start;
     const records = this.#records;
+    this.#runs.open();
     let at = start;
-    while (at < end) {
+    while ((at = this.#readRuns(source, at, end, last)) < end) {
       const found = records.find(source, at, end, last, this.#width?.fields ?? 0);
       if (found === 'incomplete') break;
       if (this.#width === undefined && this.#skipsAsHead(source, found)) {
@@ -85,6 +97,25 @@ export class CsvReader implements TextReader {
       at = records.next;
     }
     this.#wantedBytes = Math.min(2 * (end - at), MAX_RECORD_BYTES);
+    return at;
+  }
+
+  readMessages(messages: Messages, first: number, onMessage: (index: number) => void): number {
+    return this.#runs.readMessages(messages, first, onMessage);
+  }
+
+  /** Returns the start of the first record that the kernel does not take. */
+  #readRuns(source: Bytes, at: number, end: number, last: boolean): number {
+    const width = this.#width?.fields;
+    if (width === undefined || this.#headerChecks > 0 || this.#records.singleLines > 0) return at;
+    const scan = (lessons: CsvLessons, from: number, to: number): number =>
+      lessons.scanText(from, last ? to : 0, this.#scanner.delimiter, width);
+    while (at < end) {
+      const stop = this.#runs.readText(source, at, end, this.#line, scan);
+      if (stop === FAILED) break;
+      this.#line += 1 + this.#runs.newlines;
+      at = afterBreak(source.buffer, stop, end);
+    }
     return at;
   }
 

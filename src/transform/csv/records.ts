@@ -81,6 +81,6 @@ export class Records {
   }
 }
 
-function afterBreak(buffer: Buffer, stop: number, end: number): number {
+export function afterBreak(buffer: Buffer, stop: number, end: number): number {
   return Math.min(end, buffer[stop] === CR && buffer[stop + 1] === LF ? stop + 2 : stop + 1);
 }

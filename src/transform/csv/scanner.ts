@@ -48,7 +48,6 @@ export class CsvScanner {
     const { spans, delimiter } = this;
     this.count = this.breaks = this.#seen = 0;
     for (let at = start; ; at++) {
-      at = this.#plainFields(source.view, at, end);
       const slot = this.count * 3;
       let from = at;
       let to: number;
@@ -100,37 +99,6 @@ export class CsvScanner {
     return Array.from({ length: Math.min(this.count, spans.length / 3) }, (_, index) =>
       buffer.toString('utf8', spans[3 * index], spans[3 * index + 1]),
     );
-  }
-
-  /**
-   * The usual fields in one loop: no quote or blank at the start, and a delimiter at the end.
-   * Returns the start of the first field that is anything else.
-   */
-  #plainFields(view: DataView, start: number, end: number): number {
-    const { spans, delimiter } = this;
-    const delimiters = Math.imul(delimiter, ONES);
-    let { count } = this;
-    let seen = this.#seen;
-    for (let at = start; at + 4 <= end && count * 3 < spans.length;) {
-      const word = view.getInt32(at, true);
-      if (at === start && ((word & 0xff) <= SPACE || (word & 0xff) === this.#quote)) break;
-      seen |= word;
-      const flags = (((word ^ delimiters) - ONES) | (word - ABOVE_CR)) & ~word & HIGH_BITS;
-      if (flags === 0) {
-        at += 4;
-        continue;
-      }
-      const bits = 24 - Math.clz32(flags & -flags);
-      if (((word >>> bits) & 0xff) !== delimiter) break;
-      at += bits >> 3;
-      spans[count * 3] = start;
-      spans[count * 3 + 1] = at;
-      spans[count++ * 3 + 2] = 0;
-      start = ++at;
-    }
-    this.count = count;
-    this.#seen = seen;
-    return start;
   }
 
   #stopAt(at: number, result: Scan): Scan {

@@ -1,69 +1,82 @@
-import { integerRange, type IntegerKind } from '../../columns/column-type.ts';
-import type { PlainColumn } from '../../columns/column.ts';
-import type { Place, Sink } from '../contracts.ts';
-import type { Kernel, Teacher } from './kernel.ts';
-import * as tape from './tape.ts';
+import type { Bytes } from '../../columns/bytes.ts';
+import { OPEN_BRACE } from '../ascii.ts';
+import type { Place } from '../contracts.ts';
+import type { JsonTeacher, Kernel } from '../kernel/instance.ts';
+import * as map from '../kernel/memory-map.ts';
+import type { Lessons } from '../kernel/scanner.ts';
+import type { Stages } from '../kernel/stages.ts';
+import { buildValue } from './parse.ts';
 
-// Keys that are really data, such as ids, must not be learnt for ever.
-const MAX_PLACES = 32_768;
+const { BOOLEAN, INTEGER, NUMERAL, TEXT } = map;
 
-/** What the kernel has been taught about one transform's records. */
-export class Lessons implements Teacher {
-  /** The address of the top node. */
-  readonly root: number;
-  /** By the numbers that the kernel knows them by. */
-  readonly places: Place[] = [];
-  readonly stagedSinks: Sink[] = [];
+/** The kernel asks about each key when it first meets it, and is told what is wanted there. */
+export class JsonLessons implements Lessons, JsonTeacher {
+  readonly form = 'record';
   readonly #kernel: Kernel;
-  readonly #generation: number;
-  readonly #stages = new Map<Sink, number>();
+  readonly #stages: Stages;
+  /** By the numbers that the kernel knows them by. */
+  readonly #places: Place[] = [];
+  readonly #root: number;
 
-  constructor(kernel: Kernel, root: Place) {
-    this.#kernel = kernel;
-    this.#generation = kernel.generation;
-    this.root = this.#learn(root);
+  constructor(stages: Stages, root: Place) {
+    this.#kernel = stages.kernel;
+    this.#stages = stages;
+    this.#root = this.#learn(root);
   }
 
-  /** False once the kernel has forgotten them, or can be taught no more. */
-  get hold(): boolean {
-    const isKnown = this.root !== 0 && this.#generation === this.#kernel.generation;
-    return isKnown && this.places.length < MAX_PLACES;
+  /** Keys that are really data, such as ids, must not be learnt for ever. */
+  get isFull(): boolean {
+    return this.#places.length >= map.MAX_TARGETS;
+  }
+
+  rootOf({ buffer }: Bytes, start: number): number {
+    return buffer[start] === OPEN_BRACE ? this.#root : 0;
+  }
+
+  scanMessages(count: number): number {
+    return this.#teaching(() => this.#kernel.exports.scanJsonMessages(count));
+  }
+
+  scanText(at: number, inList: boolean): number {
+    if (this.#root === 0) return 0;
+    return this.#teaching(() => this.#kernel.exports.scanJsonText(this.#root, at, Number(inList)));
+  }
+
+  put(target: number, kind: number, first: number, second: number): boolean {
+    const { bytes } = this.#kernel;
+    const place = this.#places[target]!;
+    const sink = place.sink!;
+    if (kind === TEXT) sink.text(bytes, first, second);
+    else if (kind === INTEGER) sink.integer(first);
+    else if (kind === NUMERAL) sink.numeral(bytes, first, second);
+    else if (kind === BOOLEAN) sink.value(first === 1);
+    else place.put(buildValue(bytes, first, second));
+    return true;
   }
 
   learnMember(parent: number, keyStart: number, keyEnd: number): number {
     const key = this.#kernel.bytes.buffer.toString('utf8', keyStart, keyEnd);
-    return this.#learn(this.places[parent]!.member(key));
+    return this.#learn(this.#places[parent]!.member(key));
   }
 
   learnElement(parent: number, index: number): number {
-    return this.#learn(this.places[parent]!.element(index));
+    return this.#learn(this.#places[parent]!.element(index));
+  }
+
+  #teaching(scan: () => number): number {
+    this.#kernel.teacher = this;
+    const count = scan();
+    this.#kernel.teacher = undefined;
+    return count;
   }
 
   #learn(place: Place): number {
-    if (this.places.length >= MAX_PLACES) return 0;
+    if (this.isFull) return 0;
     const facts =
-      ((this.places.push(place) - 1) << tape.FLAG_BITS) |
-      (place.sink ? tape.WANTED : 0) |
-      (place.opensObjects ? tape.OPENS_OBJECTS : 0) |
-      (place.opensArrays ? tape.OPENS_ARRAYS : 0);
-    return this.#kernel.exports.createNode(facts, this.#stageFor(place.sink));
+      ((this.#places.push(place) - 1) << map.FLAG_BITS) |
+      (place.sink ? map.WANTED : 0) |
+      (place.opensObjects ? map.OPENS_OBJECTS : 0) |
+      (place.opensArrays ? map.OPENS_ARRAYS : 0);
+    return this.#kernel.exports.createJsonNode(facts, this.#stages.addressFor(place.sink));
   }
-
-  /** Places that feed one column share its stage. 0 when there is none. */
-  #stageFor(sink: Sink | undefined): number {
-    if (sink?.plainColumn === undefined) return 0;
-    if (!this.#stages.has(sink)) {
-      const number = this.stagedSinks.push(sink) - 1;
-      const stage = this.#kernel.exports.createStage(number, ...stageOf(sink.plainColumn));
-      this.#stages.set(sink, stage);
-    }
-    return this.#stages.get(sink)!;
-  }
-}
-
-function stageOf({ layout, type }: PlainColumn): [kind: number, least: number, most: number] {
-  if (layout === 'bytes') return [tape.STRING_STAGE, 0, 0];
-  if (type.kind === 'double') return [tape.DOUBLE_STAGE, 0, 0];
-  const [least, most] = integerRange(type.kind as IntegerKind);
-  return [layout === 'int64' ? tape.WIDE_STAGE : tape.NARROW_STAGE, Number(least), Number(most)];
 }

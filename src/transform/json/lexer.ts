@@ -1,11 +1,11 @@
 import { Bytes } from '../../columns/bytes.ts';
 import { MAX_NESTING } from '../limits.ts';
-import * as tokens from './tokens.ts';
+import * as ascii from '../ascii.ts';
 import { HEX_DIGITS, SHORT_ESCAPES } from './escapes.ts';
 
-const { BACKSLASH, CARRIAGE_RETURN, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, DOT } = tokens;
-const { FAILED, LINE_FEED, LOWER_E, LOWER_F, LOWER_N, LOWER_T, LOWER_U, MINUS } = tokens;
-const { OPEN_BRACE, OPEN_BRACKET, PLUS, QUOTE, SPACE, TAB, ZERO } = tokens;
+const { BACKSLASH, CARRIAGE_RETURN, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, DOT } = ascii;
+const { FAILED, LINE_FEED, LOWER_E, LOWER_F, LOWER_N, LOWER_T, LOWER_U, MINUS } = ascii;
+const { OPEN_BRACE, OPEN_BRACKET, PLUS, QUOTE, SPACE, TAB, ZERO } = ascii;
 
 export const VALID_UTF8 = 'valid UTF-8';
 export const LESS_NESTING = `at most ${MAX_NESTING} levels of nesting`;

@@ -2,13 +2,13 @@ import { Bytes } from '../../columns/bytes.ts';
 import { BadInput } from '../fault.ts';
 import { MAX_VALUE_PARTS, PARTS_PER_CONTAINER } from '../limits.ts';
 import { Decimal, type Value } from '../value.ts';
-import * as tokens from './tokens.ts';
+import * as ascii from '../ascii.ts';
 import { Unescaper } from './escapes.ts';
 import { Lexer } from './lexer.ts';
 import { syntaxError } from './syntax-error.ts';
 
-const { CLOSE_BRACE, CLOSE_BRACKET, COMMA, FAILED, LOWER_F, LOWER_N, LOWER_T, OPEN_BRACE } = tokens;
-const { OPEN_BRACKET, QUOTE } = tokens;
+const { CLOSE_BRACE, CLOSE_BRACKET, COMMA, FAILED, LOWER_F, LOWER_N, LOWER_T, OPEN_BRACE } = ascii;
+const { OPEN_BRACKET, QUOTE } = ascii;
 
 const TOO_MANY_PARTS =
   `a JSON value has over ${MAX_VALUE_PARTS} parts, ` +

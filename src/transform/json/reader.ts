@@ -4,15 +4,16 @@ import type { Rows, TextReader } from '../contracts.ts';
 import { unwrap } from '../envelopes/unwrap.ts';
 import { BadInput } from '../fault.ts';
 import type { Messages } from '../input.ts';
+import { RunScanner } from '../kernel/scanner.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
-import * as tokens from './tokens.ts';
+import * as ascii from '../ascii.ts';
+import { JsonLessons } from './lessons.ts';
 import { Lexer } from './lexer.ts';
 import { buildValue } from './parse.ts';
 import { resumePoint } from './recovery.ts';
-import { RecordScanner } from './scanner.ts';
 import { syntaxFault, type SyntaxFault } from './syntax-error.ts';
 
-const { CLOSE_BRACKET, COMMA, FAILED, OPEN_BRACE, OPEN_BRACKET } = tokens;
+const { CLOSE_BRACKET, COMMA, FAILED, OPEN_BRACE, OPEN_BRACKET } = ascii;
 
 /** What is needed to go on has not arrived yet. */
 const INCOMPLETE = -2;
@@ -25,7 +26,7 @@ type Position = 'top' | 'after_record' | 'before_record' | 'damaged_list';
 export class JsonReader implements TextReader {
   readonly #lexer = new Lexer();
   readonly #rows: Rows;
-  readonly #scanner: RecordScanner;
+  readonly #scanner: RunScanner<JsonLessons>;
   readonly #envelopes: readonly Envelope[];
   #position: Position = 'top';
   #excerpt = false;
@@ -35,7 +36,7 @@ export class JsonReader implements TextReader {
 
   constructor(rows: Rows, envelopes: readonly Envelope[]) {
     this.#rows = rows;
-    this.#scanner = new RecordScanner(rows);
+    this.#scanner = new RunScanner(rows, (stages) => new JsonLessons(stages, rows.root));
     this.#envelopes = envelopes;
   }
 
@@ -123,12 +124,8 @@ export class JsonReader implements TextReader {
   #record(start: number): number {
     const lexer = this.#lexer;
     const line = lexer.newlines + 1;
-    if (lexer.byteAt(start) === OPEN_BRACE && !this.#unwraps()) {
-      const inList = this.#position === 'before_record';
-      const end = this.#scanner.readText(lexer.source, start, lexer.end, line, inList);
-      if (end !== FAILED) lexer.newlines += this.#scanner.newlines;
-      if (end !== FAILED) return end;
-    }
+    const runEnd = this.#readRun(start, line);
+    if (runEnd !== FAILED) return runEnd;
     try {
       return this.#generalRecord(start, line);
     } catch (error) {
@@ -139,6 +136,17 @@ export class JsonReader implements TextReader {
       this.#reject(start, end, line, { code: error.rejectCode, reason: error.message });
       return end;
     }
+  }
+
+  #readRun(start: number, line: number): number {
+    const lexer = this.#lexer;
+    if (lexer.byteAt(start) !== OPEN_BRACE || this.#unwraps()) return FAILED;
+    const inList = this.#position === 'before_record';
+    const end = this.#scanner.readText(lexer.source, start, lexer.end, line, (lessons, at) =>
+      lessons.scanText(at, inList),
+    );
+    if (end !== FAILED) lexer.newlines += this.#scanner.newlines;
+    return end;
   }
 
   #unwraps(): boolean {

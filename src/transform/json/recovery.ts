@@ -1,4 +1,4 @@
-import * as tokens from './tokens.ts';
+import * as ascii from '../ascii.ts';
 
 export interface ResumePoint {
   /** Where the damaged text ends, without its line end. */
@@ -10,10 +10,10 @@ export interface ResumePoint {
 }
 
 const CONTINUES_A_RECORD = new Set([
-  tokens.QUOTE,
-  tokens.COMMA,
-  tokens.CLOSE_BRACE,
-  tokens.CLOSE_BRACKET,
+  ascii.QUOTE,
+  ascii.COMMA,
+  ascii.CLOSE_BRACE,
+  ascii.CLOSE_BRACKET,
 ]);
 
 /**
@@ -23,13 +23,13 @@ const CONTINUES_A_RECORD = new Set([
  */
 export function resumePoint(text: Buffer, gap: number, start: number): ResumePoint {
   let lineStart = start;
-  while (lineStart > gap && text[lineStart - 1] !== tokens.LINE_FEED) lineStart--;
+  while (lineStart > gap && text[lineStart - 1] !== ascii.LINE_FEED) lineStart--;
   const indent = start - lineStart;
 
   let newlines = 0;
-  let at = text.indexOf(tokens.LINE_FEED, start);
+  let at = text.indexOf(ascii.LINE_FEED, start);
   for (; at !== -1 && !startsRecord(text, at + 1, indent); newlines++) {
-    at = text.indexOf(tokens.LINE_FEED, at + 1);
+    at = text.indexOf(ascii.LINE_FEED, at + 1);
   }
   if (at === -1) at = text.length;
 
@@ -40,12 +40,12 @@ export function resumePoint(text: Buffer, gap: number, start: number): ResumePoi
 
 function startsRecord(text: Buffer, lineStart: number, maxIndent: number): boolean {
   let at = lineStart;
-  while (text[at] === tokens.SPACE || text[at] === tokens.TAB) at++;
+  while (text[at] === ascii.SPACE || text[at] === ascii.TAB) at++;
   const first = text[at];
   if (first === undefined || isLineEnd(first) || at - lineStart > maxIndent) return false;
   return !CONTINUES_A_RECORD.has(first) || at - lineStart < maxIndent;
 }
 
 function isLineEnd(byte: number | undefined): boolean {
-  return byte === tokens.LINE_FEED || byte === tokens.CARRIAGE_RETURN;
+  return byte === ascii.LINE_FEED || byte === ascii.CARRIAGE_RETURN;
 }

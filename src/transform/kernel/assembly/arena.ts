@@ -1,5 +1,5 @@
 // All that the kernel learns can be learnt again, so nothing is freed until everything is.
-import { ARENA_START, MEMORY_BYTES } from '../tape';
+import { ARENA_START, MEMORY_BYTES } from '../memory-map';
 
 // Sixteen bytes are read and written at a time, also at the end of the last allocation.
 const LIMIT: usize = MEMORY_BYTES - 16;

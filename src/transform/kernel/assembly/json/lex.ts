@@ -1,13 +1,18 @@
-// JSON's grammar. Each function takes the address where a token starts, and returns the one after
-// it, or FAILED. The input ends with a zero, which no token accepts, so no bound is ever checked.
-import { MAX_NESTING } from '../../limits';
-import { BACKSLASH, CARRIAGE_RETURN, CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA } from '../tokens';
-import { DOT, LINE_FEED, LOWER_E, LOWER_U, MINUS, OPEN_BRACE, OPEN_BRACKET } from '../tokens';
-import { PLUS, QUOTE, SPACE, TAB, ZERO } from '../tokens';
+// JSON's grammar.
+import { MAX_NESTING } from '../../../limits';
+import {
+  BACKSLASH,
+  CARRIAGE_RETURN,
+  CLOSE_BRACE,
+  CLOSE_BRACKET,
+  COLON,
+  COMMA,
+} from '../../../ascii';
+import { DOT, LINE_FEED, LOWER_E, LOWER_U, MINUS, OPEN_BRACE, OPEN_BRACKET } from '../../../ascii';
+import { PLUS, QUOTE, SPACE, TAB, ZERO } from '../../../ascii';
+import { countLine } from '../run';
+import { byteAt, FAILED, isDigit, skipMultibyte } from '../text';
 import { shortEscape, unitAt } from './escapes';
-
-/** The byte at this address is zero too, so reading on after a failure only fails again. */
-export const FAILED: usize = 0;
 
 // The words as little-endian integers; "false" without its first letter.
 export const TRUE: u32 = 0x65757274;
@@ -15,22 +20,8 @@ export const NULL: u32 = 0x6c6c756e;
 const ALSE: u32 = 0x65736c61;
 const LOWER_F = 0x66;
 
-/** Line feeds passed since `startLines`. */
-export let newlines = 0;
 /** Whether the last string had an escape. */
 export let escaped = false;
-
-export function startLines(): void {
-  newlines = 0;
-}
-
-export function byteAt(at: usize): i32 {
-  return load<u8>(at);
-}
-
-export function isDigit(byte: i32): bool {
-  return u32(byte - ZERO) < 10;
-}
 
 export function skipSpace(at: usize): usize {
   return byteAt(at) > SPACE ? at : skipBlanks(at);
@@ -38,7 +29,7 @@ export function skipSpace(at: usize): usize {
 
 function skipBlanks(at: usize): usize {
   for (let byte = byteAt(at); ; byte = byteAt(++at)) {
-    if (byte === LINE_FEED) newlines++;
+    if (byte === LINE_FEED) countLine();
     else if (byte !== SPACE && byte !== CARRIAGE_RETURN && byte !== TAB) break;
   }
   return at;
@@ -65,7 +56,7 @@ export function skipString(quote: usize): usize {
     at += ctz(special);
     const byte = byteAt(at);
     if (byte === QUOTE) return at + 1;
-    at = byte === BACKSLASH ? skipEscape(at) : skipMultibyte(at, byte);
+    at = byte === BACKSLASH ? skipEscape(at) : skipMultibyte(at);
   }
   return FAILED;
 }
@@ -75,18 +66,6 @@ function skipEscape(at: usize): usize {
   const letter = byteAt(at + 1);
   if (letter === LOWER_U) return unitAt(at) >= 0 ? at + 6 : FAILED;
   return shortEscape(letter) !== 0 ? at + 2 : FAILED;
-}
-
-function skipMultibyte(at: usize, lead: i32): usize {
-  if (lead < 0xc2 || lead > 0xf4) return FAILED;
-  // The second byte's range rules out overlong forms, surrogates, and what lies past U+10FFFF.
-  const least = lead === 0xe0 ? 0xa0 : lead === 0xf0 ? 0x90 : 0x80;
-  const most = lead === 0xed ? 0x9f : lead === 0xf4 ? 0x8f : 0xbf;
-  if (byteAt(at + 1) < least || byteAt(at + 1) > most) return FAILED;
-  if (lead < 0xe0) return at + 2;
-  if ((byteAt(at + 2) & 0xc0) !== 0x80) return FAILED;
-  if (lead < 0xf0) return at + 3;
-  return (byteAt(at + 3) & 0xc0) === 0x80 ? at + 4 : FAILED;
 }
 
 function skipDigits(at: usize): usize {

@@ -1,17 +1,19 @@
 // Values that need no more checking are laid out as their columns are, to be copied in one go.
 import { JUDGED_FROM_ENTRIES, MAX_SHARED_ENTRIES } from '../../../columns/sharing';
-import { ENDS_START, HEAP_START, IDS_START, RUN_RECORDS } from '../tape';
-import { STAGE_PRESENT, STAGE_VALUES, STAGES_START } from '../tape';
+import { ENDS_START, HEAP_START, IDS_START, RUN_RECORDS } from '../memory-map';
+import { STAGE_PRESENT, STAGE_VALUES, STAGES_START } from '../memory-map';
 import { allocate, copy } from './arena';
+import { records } from './run';
 import { clear, slotFor, Table } from './table';
 
 export class Stage {
   /** The scanner's number for it. First, because the scanner reads it. */
   number: i32;
   kind: i32;
-  /** The range of an integer column. */
+  /** The range of its integers or times. */
   least: f64;
   most: f64;
+  option: i32;
   /** The last run that wrote to it. */
   run: u64;
   /** The batch that its strings are about. */
@@ -25,7 +27,7 @@ let run: u64 = 0;
 let stageCount = 0;
 
 /** The address of a new stage, or 0 when there is no memory. */
-export function createStage(number: i32, kind: i32, least: f64, most: f64): usize {
+export function createStage(number: i32, kind: i32, least: f64, most: f64, option: i32): usize {
   const address = allocate(STAGE_VALUES + RUN_RECORDS * 8);
   if (address === 0) return 0;
   const stage = changetype<Stage>(address);
@@ -33,6 +35,7 @@ export function createStage(number: i32, kind: i32, least: f64, most: f64): usiz
   stage.kind = kind;
   stage.least = least;
   stage.most = most;
+  stage.option = option;
   return address;
 }
 
@@ -46,12 +49,17 @@ export function stagesWritten(): i32 {
   return stageCount;
 }
 
-/** Marks a record as having a value, and returns the address for it. */
-export function cellOf(stage: Stage, record: i32): usize {
+/** Marks the current record as having a value, and returns the address for it. */
+export function cellOf(stage: Stage): usize {
   const address = changetype<usize>(stage);
   if (stage.run !== run) enlist(stage);
-  store<u8>(address + STAGE_PRESENT + record, 1);
-  return address + STAGE_VALUES + record * 8;
+  store<u8>(address + STAGE_PRESENT + records, 1);
+  return address + STAGE_VALUES + records * 8;
+}
+
+/** Takes back the current record's value, if it has one. */
+export function unstage(stage: Stage): void {
+  store<u8>(changetype<usize>(stage) + STAGE_PRESENT + records, 0);
 }
 
 function enlist(stage: Stage): void {
@@ -64,11 +72,11 @@ function enlist(stage: Stage): void {
  * Gives the strings of a stage their ids in a dictionary that has `size` entries of `bytes` bytes,
  * and returns how many are new. Going a column at a time keeps its table in the cache.
  */
-export function intern(address: usize, records: i32, batch: i32, size: i32, bytes: i32): i32 {
+export function intern(address: usize, count: i32, batch: i32, size: i32, bytes: i32): i32 {
   const strings = stringsOf(changetype<Stage>(address), batch);
   let added = 0;
   let heap: usize = HEAP_START;
-  for (let record = 0; record < records; record++) {
+  for (let record = 0; record < count; record++) {
     let id = 0;
     if (load<u8>(address + STAGE_PRESENT + record)) {
       const start = load<usize>(address + STAGE_VALUES + record * 8);

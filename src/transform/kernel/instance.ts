@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { Bytes } from '../../columns/bytes.ts';
 import { PenstockError } from '../../errors.ts';
-import { MEMORY_BYTES } from './tape.ts';
+import { MEMORY_BYTES } from './memory-map.ts';
 
 // The same place from src/ and from dist/.
-const BINARY = new URL('../../../dist/json-kernel.wasm', import.meta.url);
+const BINARY = new URL('../../../dist/scan-kernel.wasm', import.meta.url);
 const PAGE_BYTES = 65_536;
 
 // Node has this, and its typings leave it to the DOM's.
@@ -14,25 +14,30 @@ declare const WebAssembly: {
   Instance: new (module: object, imports: object) => { exports: unknown };
 };
 
-/** What kernel/index.ts exports. */
+/** What assembly/index.ts exports, and describes. A boolean goes in and comes out as 1 or 0. */
 interface Exports {
-  readonly scanText: (root: number, at: number, inList: number) => number;
-  readonly scanMessages: (root: number, count: number) => number;
-  readonly stagesWritten: () => number;
-  readonly intern: (
-    stage: number,
-    records: number,
-    batch: number,
-    size: number,
-    bytes: number,
-  ) => number;
-  readonly createNode: (facts: number, stage: number) => number;
-  readonly createStage: (number: number, kind: number, least: number, most: number) => number;
-  readonly resetIfFull: () => number;
+  resetIfFull(): number;
+  createStage(number: number, kind: number, least: number, most: number, option: number): number;
+  stagesWritten(): number;
+  intern(stage: number, records: number, batch: number, size: number, bytes: number): number;
+
+  createJsonNode(facts: number, stage: number): number;
+  scanJsonText(root: number, at: number, inList: number): number;
+  scanJsonMessages(count: number): number;
+
+  createCsvLayout(fields: number, quote: number, escape: number, comment: number): number;
+  setCsvField(layout: number, index: number, target: number, stage: number): void;
+  expectCsv(delimiter: number, width: number, timeField: number): void;
+  scanCsvText(layout: number, at: number, inputEnd: number): number;
+  scanCsvMessages(count: number): number;
+
+  createAvroStep(kind: number, size: number, target: number, stage: number): number;
+  setAvroChild(step: number, index: number, child: number): void;
+  scanAvroMessages(count: number): number;
 }
 
 /** What it imports. */
-export interface Teacher {
+export interface JsonTeacher {
   learnMember(parent: number, keyStart: number, keyEnd: number): number;
   learnElement(parent: number, index: number): number;
 }
@@ -43,15 +48,15 @@ export class Kernel {
   readonly bytes: Bytes;
   readonly words: Int32Array;
   readonly doubles: Float64Array;
-  /** Set only during a scan. */
-  teacher: Teacher | undefined = undefined;
+  /** Set only during a scan of JSON. */
+  teacher: JsonTeacher | undefined = undefined;
   /** Moves when the kernel has forgotten everything, so that the addresses it gave are void. */
   generation = 0;
 
   constructor() {
     const pages = MEMORY_BYTES / PAGE_BYTES;
     const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
-    const walk: Teacher = {
+    const walk: JsonTeacher = {
       learnMember: (parent, start, end) => this.teacher!.learnMember(parent, start, end),
       learnElement: (parent, position) => this.teacher!.learnElement(parent, position),
     };
@@ -78,6 +83,6 @@ function readBinary(): Buffer {
     return readFileSync(BINARY);
   } catch (cause) {
     const hint = 'Run "npm run build" in the checkout.';
-    throw new PenstockError('usage', 'the JSON scanner has not been compiled', { cause, hint });
+    throw new PenstockError('usage', 'the kernel has not been compiled', { cause, hint });
   }
 }

@@ -1,5 +1,5 @@
-import { allocate } from './arena';
-import { Table } from './table';
+import { allocate } from '../arena';
+import { Table } from '../table';
 
 /**
  * A place in the records, with what has been learnt about it. Producers nearly always write keys in
@@ -30,7 +30,7 @@ export function membersOf(node: Node): Table {
 }
 
 /** The address of a new node, or 0 when there is no memory. */
-export function createNode(facts: i32, stage: usize): usize {
+export function createJsonNode(facts: i32, stage: usize): usize {
   const address = allocate(NODE_BYTES + offsetof<Table>());
   if (address === 0) return 0;
   changetype<Node>(address).facts = facts;

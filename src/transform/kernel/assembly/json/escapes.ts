@@ -1,4 +1,4 @@
-import { BACKSLASH, CARRIAGE_RETURN, LINE_FEED, LOWER_U, QUOTE, TAB, ZERO } from '../tokens';
+import { BACKSLASH, CARRIAGE_RETURN, LINE_FEED, LOWER_U, QUOTE, TAB, ZERO } from '../../../ascii';
 
 const SLASH = 0x2f;
 const REPLACEMENT_CHARACTER = 0xfffd;

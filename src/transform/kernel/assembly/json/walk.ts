@@ -1,12 +1,14 @@
 // Walks one record beside the tree of what has been learnt.
-import { MAX_NESTING } from '../../limits';
-import { FLAG_BITS, OPENS_ARRAYS, OPENS_OBJECTS, WANTED } from '../tape';
-import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET } from '../tokens';
-import { QUOTE } from '../tokens';
-import { keep } from './arena';
-import { byteAt, FAILED, newlines, skipSpace, skipValue } from './lex';
+import { MAX_NESTING } from '../../../limits';
+import { FLAG_BITS, OPENS_ARRAYS, OPENS_OBJECTS, WANTED } from '../../memory-map';
+import { CLOSE_BRACE, CLOSE_BRACKET, COLON, COMMA, OPEN_BRACE, OPEN_BRACKET } from '../../../ascii';
+import { QUOTE } from '../../../ascii';
+import { keep } from '../arena';
+import { newlines } from '../run';
+import { sameBytes, slotFor } from '../table';
+import { byteAt, FAILED } from '../text';
+import { skipSpace, skipValue } from './lex';
 import { membersOf, Node } from './node';
-import { sameBytes, slotFor } from './table';
 import { readString, readValue, textEnd, textStart } from './values';
 
 // These ask the scanner for the node of a place that is new. 0 is a refusal to learn more.
@@ -17,7 +19,7 @@ let objects: u64 = 0;
 /** Where the value starts, after `findMember`. */
 let afterColon: usize = 0;
 
-export function scanObject(parent: Node, record: i32, open: usize, depth: i32): usize {
+export function scanObject(parent: Node, open: usize, depth: i32): usize {
   const object = ++objects;
   let at = skipSpace(open + 1);
   if (byteAt(at) === CLOSE_BRACE) return at + 1;
@@ -36,7 +38,7 @@ export function scanObject(parent: Node, record: i32, open: usize, depth: i32): 
     // The last of two equal keys must win whole, which is the general path's work.
     if (key.seenIn === object) return FAILED;
     key.seenIn = object;
-    at = skipSpace(scanValue(key, record, skipSpace(at), depth));
+    at = skipSpace(scanValue(key, skipSpace(at), depth));
     if (byteAt(at) !== COMMA) break;
     at = skipSpace(at + 1);
     guessAt = changetype<usize>(key) + offsetof<Node>('next');
@@ -65,7 +67,7 @@ function createMember(parent: Node, quote: usize): usize {
   return address;
 }
 
-function scanArray(parent: Node, record: i32, open: usize, depth: i32): usize {
+function scanArray(parent: Node, open: usize, depth: i32): usize {
   let at = skipSpace(open + 1);
   if (byteAt(at) === CLOSE_BRACKET) return at + 1;
   let link = changetype<usize>(parent) + offsetof<Node>('firstElement');
@@ -73,7 +75,7 @@ function scanArray(parent: Node, record: i32, open: usize, depth: i32): usize {
     if (load<usize>(link) === 0) store<usize>(link, learnElement(parent.facts >> FLAG_BITS, index));
     const element = load<usize>(link);
     if (element === 0) return FAILED;
-    at = skipSpace(scanValue(changetype<Node>(element), record, at, depth));
+    at = skipSpace(scanValue(changetype<Node>(element), at, depth));
     if (byteAt(at) !== COMMA) break;
     at = skipSpace(at + 1);
     link = element + offsetof<Node>('next');
@@ -81,14 +83,12 @@ function scanArray(parent: Node, record: i32, open: usize, depth: i32): usize {
   return byteAt(at) === CLOSE_BRACKET ? at + 1 : FAILED;
 }
 
-function scanValue(node: Node, record: i32, at: usize, depth: i32): usize {
+function scanValue(node: Node, at: usize, depth: i32): usize {
   const facts = node.facts;
-  if (facts & WANTED) return readValue(node, record, at, depth);
+  if (facts & WANTED) return readValue(node, at, depth);
   if (depth < MAX_NESTING) {
-    if (facts & OPENS_OBJECTS && byteAt(at) === OPEN_BRACE)
-      return scanObject(node, record, at, depth + 1);
-    if (facts & OPENS_ARRAYS && byteAt(at) === OPEN_BRACKET)
-      return scanArray(node, record, at, depth + 1);
+    if (facts & OPENS_OBJECTS && byteAt(at) === OPEN_BRACE) return scanObject(node, at, depth + 1);
+    if (facts & OPENS_ARRAYS && byteAt(at) === OPEN_BRACKET) return scanArray(node, at, depth + 1);
   }
   return skipValue(at, depth);
 }

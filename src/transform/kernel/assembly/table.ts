@@ -1,7 +1,10 @@
 // A hash table from byte strings to numbers: keys to their nodes, and values to their ids.
-import { allocate, keep } from './arena';
+import { allocate, copy } from './arena';
 
 const FIRST_SLOTS: u32 = 64;
+const FIRST_KEY_BYTES: usize = 256;
+// `copy` writes a little too far, and an offset of 0 marks a free slot.
+const MARGIN: usize = 16;
 // Bounds the cost of strings that collide, by chance or by design.
 const MAX_PROBES = 64;
 const GOLDEN_RATIO: u64 = 0x9e3779b97f4a7c15;
@@ -11,8 +14,8 @@ export class Slot {
   value: u32;
   hash: u32;
   length: usize;
-  /** 0 in a free slot. */
-  bytes: usize;
+  /** Where its bytes lie among the table's keys. 0 in a free slot. */
+  offset: usize;
 }
 
 /** Open addressing, at most a quarter full, so that the first slot tried is nearly always right. */
@@ -21,6 +24,10 @@ export class Table {
   capacity: u32;
   size: u32;
   lookups: u32;
+  /** The keys lie end to end in one block, which serves again after `clear`. */
+  keys: usize;
+  keyCapacity: usize;
+  keyBytes: usize;
 }
 
 /** Compares sixteen bytes at a time, and ignores those past the end. */
@@ -56,10 +63,9 @@ export function slotFor(table: Table, start: usize, length: usize): usize {
   const hash = hashOf(start, length);
   for (let probe = 0; probe < MAX_PROBES; probe++) {
     const slot = slotAt(table, hash + probe);
-    if (slot.bytes === 0) return fill(table, slot, hash, start, length);
-    if (slot.hash === hash && slot.length === length && sameBytes(slot.bytes, start, length)) {
-      return changetype<usize>(slot);
-    }
+    if (slot.offset === 0) return fill(table, slot, hash, start, length);
+    if (slot.hash !== hash || slot.length !== length) continue;
+    if (sameBytes(table.keys + slot.offset, start, length)) return changetype<usize>(slot);
   }
   return 0;
 }
@@ -68,15 +74,29 @@ export function clear(table: Table): void {
   memory.fill(table.slots, 0, table.capacity * offsetof<Slot>());
   table.size = 0;
   table.lookups = 0;
+  table.keyBytes = 0;
 }
 
 function fill(table: Table, slot: Slot, hash: u32, start: usize, length: usize): usize {
-  slot.bytes = keep(start, length);
-  if (slot.bytes === 0) return 0;
+  const needed = MARGIN + table.keyBytes + length + MARGIN;
+  if (needed > table.keyCapacity && !growKeys(table, needed)) return 0;
+  slot.offset = MARGIN + table.keyBytes;
+  copy(table.keys + slot.offset, start, length);
+  table.keyBytes += length;
   slot.hash = hash;
   slot.length = length;
   table.size++;
   return changetype<usize>(slot);
+}
+
+function growKeys(table: Table, needed: usize): bool {
+  const capacity = max(FIRST_KEY_BYTES, needed * 2);
+  const keys = allocate(capacity);
+  if (keys === 0) return false;
+  memory.copy(keys, table.keys, table.keyCapacity);
+  table.keys = keys;
+  table.keyCapacity = capacity;
+  return true;
 }
 
 function grow(table: Table): bool {
@@ -89,9 +109,9 @@ function grow(table: Table): bool {
   table.capacity = capacity;
   for (let from = old; from < oldEnd; from += offsetof<Slot>()) {
     const slot = changetype<Slot>(from);
-    if (slot.bytes === 0) continue;
+    if (slot.offset === 0) continue;
     let index = slot.hash;
-    while (slotAt(table, index).bytes !== 0) index++;
+    while (slotAt(table, index).offset !== 0) index++;
     v128.store(changetype<usize>(slotAt(table, index)), v128.load(from));
   }
   return true;

@@ -1,6 +1,7 @@
+// The bytes that text formats are made of. The kernel reads this file too.
 // V8 does not fold imported constants into compiled code, so hot modules copy the ones they use.
 
-/** Returned in place of a position; the lexer's `failedAt` and `expected` then say why. */
+/** Returned in place of a position. */
 export const FAILED = -1;
 
 export const TAB = 0x09;
