@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { hash } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
@@ -292,6 +293,30 @@ for (const [kind, encoding, valueAt] of MANY_PAGES) {
     await assertFilters(CLICKHOUSE, path, type, values, [1, 32767, 65536, 69999].map(valueAt));
   });
 }
+
+test('a few rows out of many read back, as those of one shard must', async () => {
+  const isChosen = (_, n) => scrambled(n) % 40 === 0;
+  for (const [kind, , valueAt] of MANY_PAGES) {
+    const type = scalar(kind);
+    const values = Array.from({ length: 20_000 }, (_, n) => (n % 7 === 0 ? null : valueAt(n)));
+    const batch = batchOf(type, values);
+    const path = await write(batch, { rows: batch.liveRows().filter(isChosen) });
+    await assertRows(DUCKDB, path, type, values, 'true', isChosen);
+  }
+});
+
+test('strings that outgrow the encoder’s memory read back, and so do those after them', async () => {
+  const type = scalar('string');
+  const textAt = (n) => `${n}:`.padEnd(n === 3 ? 70 << 20 : 1000, 'abc');
+  for (const count of [5, 3]) {
+    const texts = Array.from({ length: count }, (_, n) => textAt(n));
+    const path = await write(batchOf(type, texts.map((value) => Buffer.from(value))));
+    assert.deepEqual(
+      await duckdb(`SELECT md5(v) AS digest FROM '${path}' ORDER BY n`),
+      texts.map((value) => ({ digest: hash('md5', value) })),
+    );
+  }
+});
 
 test('pages of arrays start with a row', async () => {
   const type = { kind: 'array', element: scalar('int32') };

@@ -7,8 +7,7 @@ import { writePageHeader } from 'hyparquet-writer/src/datapage.js';
 import { writeMetadata } from 'hyparquet-writer/src/metadata.js';
 import { serializeTCompactProtocol } from 'hyparquet-writer/src/thrift.js';
 import type { FileSizes } from '../../storage/footer.ts';
-import type { Body } from './compress.ts';
-import { rowListOf } from './flat-levels.ts';
+import { withEncoder, type Body } from './encoder.ts';
 import { encodePages, type Pages } from './pages.ts';
 import { schemaOf, type FileColumn, type Leaf, type Schema } from './schema.ts';
 import { MAX_BOUND_BYTES, columnIndexOf, statisticsOf } from './statistics.ts';
@@ -72,11 +71,11 @@ class FileWriter {
 
   async addRowGroup(rows: Uint32Array): Promise<void> {
     const [start, memStart] = [this.#size, this.#memSize];
-    const list = rowListOf(rows);
     const columns: ColumnChunk[] = [];
     for (const leaf of this.#schema.leaves) {
       await shareEventLoop();
-      columns.push(this.#addChunk(leaf, encodePages(leaf, list)));
+      const pages = withEncoder((encoder) => encodePages(encoder, leaf, rows));
+      columns.push(this.#addChunk(leaf, pages));
     }
     this.#groups.push({
       columns,

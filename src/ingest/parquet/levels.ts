@@ -1,4 +1,4 @@
-import type { Output } from './output.ts';
+import type { Items } from './items.ts';
 
 /**
  * A leaf's rows as Parquet sees them. There is a slot for each value, null or empty collection.
@@ -7,18 +7,13 @@ import type { Output } from './output.ts';
  */
 export interface Levels {
   /** The places in the leaf's column of the values that are not null. */
-  readonly items: Uint32Array;
+  readonly items: Items;
   /** Writes the levels of the next rows. Only the last page may be no multiple of `ROW_STEP`. */
-  writePage(out: Output, rowCount: number): { readonly slots: number; readonly values: number };
+  writePage(rowCount: number): { readonly slots: number; readonly values: number };
 }
 
 export const ROW_STEP = 32;
 
-/** A page's levels have their length before them. */
-export function writeWithLength(out: Output, write: () => void): void {
-  out.reserve(4);
-  const lengthAt = out.length;
-  out.int32(0);
-  write();
-  out.bytes.view.setInt32(lengthAt, out.length - lengthAt - 4, true);
+export function bitWidth(max: number): number {
+  return 32 - Math.clz32(max);
 }

@@ -1,6 +1,7 @@
 import type { NestedColumn } from '../../columns/column.ts';
-import { bitWidth, writeRuns } from './integers.ts';
-import { writeWithLength, type Levels } from './levels.ts';
+import type { Encoder } from './encoder.ts';
+import { loadItems } from './items.ts';
+import { bitWidth, type Levels } from './levels.ts';
 import type { Leaf } from './schema.ts';
 
 /** Slots part of the way down. `items` means something only where `definitions` is the depth. */
@@ -11,7 +12,11 @@ interface Slots {
 }
 
 /** For a leaf inside arrays or maps. */
-export function nestedLevels({ column, parents, element }: Leaf, rows: Uint32Array): Levels {
+export function nestedLevels(
+  encoder: Encoder,
+  { column, parents, element }: Leaf,
+  rows: Uint32Array,
+): Levels {
   const top = new Int32Array(rows.length);
   const slots = parents.reduce(descend, { items: rows, definitions: top, repetitions: top });
   const { items, definitions } = slots;
@@ -23,17 +28,23 @@ export function nestedLevels({ column, parents, element }: Leaf, rows: Uint32Arr
     definitions[slot] = maxDefinition;
     items[count++] = items[slot]!;
   }
-  return { items: items.subarray(0, count), writePage: pageWriter(slots, depth, maxDefinition) };
+  return {
+    items: loadItems(encoder, items.subarray(0, count)),
+    writePage: pageWriter(encoder, slots, depth, maxDefinition),
+  };
 }
 
 /** Each page starts with a row, as a page index needs. */
 function pageWriter(
+  encoder: Encoder,
   { definitions, repetitions }: Slots,
   depth: number,
   maxDefinition: number,
 ): Levels['writePage'] {
+  const repetitionsAt = encoder.load(repetitions);
+  const definitionsAt = encoder.load(definitions);
   let next = 0;
-  return (out, rowCount) => {
+  return (rowCount) => {
     const from = next;
     let to = from;
     let values = 0;
@@ -41,8 +52,8 @@ function pageWriter(
       if (repetitions[to] === 0 && rowCount-- === 0) break;
       if (definitions[to] === maxDefinition) values++;
     }
-    writeWithLength(out, () => writeRuns(out, repetitions, from, to, bitWidth(depth)));
-    writeWithLength(out, () => writeRuns(out, definitions, from, to, bitWidth(maxDefinition)));
+    encoder.loops.writeLevels(repetitionsAt + from * 4, to - from, bitWidth(depth));
+    encoder.loops.writeLevels(definitionsAt + from * 4, to - from, bitWidth(maxDefinition));
     next = to;
     return { slots: to - from, values };
   };

@@ -1,12 +1,12 @@
-import { warm } from '../warm.ts';
 import { bytesValues } from './bytes-values.ts';
-import { takeBody, type Body } from './compress.ts';
-import { flatLevels, type RowList } from './flat-levels.ts';
+import type { Body, Encoder } from './encoder.ts';
+import { flatLevels } from './flat-levels.ts';
+import type { Items } from './items.ts';
 import { ROW_STEP } from './levels.ts';
 import { nestedLevels } from './nested-levels.ts';
-import { int64Values, numberValues } from './number-values.ts';
-import { Output } from './output.ts';
+import { numberValues } from './number-values.ts';
 import type { Leaf } from './schema.ts';
+import { loadStrings } from './strings.ts';
 import type { Encoding } from './structures.ts';
 import type { Bounds, Values } from './values.ts';
 
@@ -29,46 +29,35 @@ export interface Pages {
   readonly data: readonly DataPage[];
 }
 
-const out = new Output();
-
-/** Does not wait anywhere, which is what lets every file share the encoders' scratch arrays. */
-export function encodePages(leaf: Leaf, list: RowList): Pages {
-  const { rows } = list;
-  if (leaf.parents.length === 0) warmRows(leaf.column, list);
+export function encodePages(encoder: Encoder, leaf: Leaf, rows: Uint32Array): Pages {
   const levels =
-    leaf.parents.length === 0 ? flatLevels(leaf.column, list) : nestedLevels(leaf, rows);
-  const values = valuesOf(leaf, levels.items);
+    leaf.parents.length === 0
+      ? flatLevels(encoder, leaf.column, rows)
+      : nestedLevels(encoder, leaf, rows);
+  const values = valuesOf(encoder, leaf, levels.items);
   const fitting = (rows.length * PAGE_BYTES) / values.byteSize;
   const pageRows = Math.min(PAGE_ROWS, Math.ceil(fitting / ROW_STEP) * ROW_STEP);
   const data: DataPage[] = [];
-  for (let firstRow = 0, from = 0; firstRow < rows.length; firstRow += pageRows) {
-    const page = levels.writePage(out, Math.min(pageRows, rows.length - firstRow));
-    const to = from + page.values;
-    values.write(out, from, to);
-    const bounds = leaf.index && to > from ? values.bounds(from, to) : undefined;
-    const { slots } = page;
-    data.push({ body: takeBody(out), firstRow, slots, nulls: slots - page.values, bounds });
-    from = to;
+  for (let firstRow = 0, first = 0; firstRow < rows.length; firstRow += pageRows) {
+    const { slots, values: count } = levels.writePage(Math.min(pageRows, rows.length - firstRow));
+    values.write(first, count);
+    const body = encoder.takePage();
+    const bounds = leaf.index && count > 0 ? values.bounds(first, count) : undefined;
+    data.push({ body, firstRow, slots, nulls: slots - count, bounds });
+    first += count;
   }
-  values.dictionary?.write(out);
-  const dictionary = values.dictionary && { body: takeBody(out), size: values.dictionary.size };
+  values.dictionary?.write();
+  const dictionary = values.dictionary && {
+    body: encoder.takePage(),
+    size: values.dictionary.size,
+  };
   return { encoding: values.encoding, dictionary, data };
 }
 
-function warmRows(column: Leaf['column'], { rows, start, end }: RowList): void {
-  if (end - start > rows.length * 2) return;
-  if (column.layout === 'bytes') warm(column.ids, start, end);
-  else if (column.layout === 'int64') warm(column.words, start * 2, end * 2);
-  else warm(column.values, start, end);
-}
-
-function valuesOf({ column, element }: Leaf, items: Uint32Array): Values {
-  switch (column.layout) {
-    case 'number':
-      return numberValues(column, items, element.type === 'INT32' ? 4 : 8);
-    case 'int64':
-      return int64Values(column, items);
-    case 'bytes':
-      return bytesValues(column, items, element.type === 'FIXED_LEN_BYTE_ARRAY');
+function valuesOf(encoder: Encoder, { column, element }: Leaf, items: Items): Values {
+  if (column.layout !== 'bytes') {
+    return numberValues(encoder, column, items, element.type === 'INT32' ? 4 : 8);
   }
+  const strings = loadStrings(encoder, column, items);
+  return bytesValues(encoder, strings, element.type === 'FIXED_LEN_BYTE_ARRAY');
 }

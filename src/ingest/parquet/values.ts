@@ -1,5 +1,5 @@
-import { bitWidth, writeRuns } from './integers.ts';
-import type { Output } from './output.ts';
+import type { Address, Encoder } from './encoder.ts';
+import { bitWidth } from './levels.ts';
 import type { Encoding } from './structures.ts';
 
 export type Bound = number | bigint | Uint8Array;
@@ -14,38 +14,31 @@ export interface Values {
   readonly encoding: Encoding;
   /** Roughly what they take when encoded, for sizing pages. */
   readonly byteSize: number;
-  readonly dictionary?: { readonly size: number; write(out: Output): void };
-  write(out: Output, from: number, to: number): void;
+  readonly dictionary?: { readonly size: number; readonly write: () => void };
+  write(first: number, count: number): void;
   /** Of at least one value. Undefined where there is no order: with a NaN among them. */
-  bounds(from: number, to: number): Bounds | undefined;
+  bounds(first: number, count: number): Bounds | undefined;
 }
 
 /** Values as indexes into a list of the distinct ones. */
 export interface Indexed {
-  readonly indexes: Int32Array;
-  /** For each entry of the list, the first value that has it. */
-  readonly firsts: Int32Array;
+  readonly indexes: Address;
+  readonly count: number;
+  readonly entries: Address;
+  readonly size: number;
 }
 
 export function dictionaryCoded(
-  { indexes, firsts }: Indexed,
-  writePlain: (out: Output, index: number) => void,
+  { loops }: Encoder,
+  { indexes, count: all, size }: Indexed,
+  writeEntries: () => void,
 ): Omit<Values, 'bounds'> {
-  const width = indexWidth(firsts.length);
+  const width = indexWidth(size);
   return {
     encoding: 'RLE_DICTIONARY',
-    byteSize: (indexes.length * width) / 8,
-    dictionary: {
-      size: firsts.length,
-      write(out) {
-        for (const index of firsts) writePlain(out, index);
-      },
-    },
-    write(out, from, to) {
-      out.reserve(1);
-      out.byte(width);
-      writeRuns(out, indexes, from, to, width);
-    },
+    byteSize: (all * width) / 8,
+    dictionary: { size, write: writeEntries },
+    write: (first, count) => loops.writeIndexes(indexes + first * 4, count, width),
   };
 }
 

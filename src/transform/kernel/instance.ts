@@ -1,18 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { Bytes } from '../../columns/bytes.ts';
-import { PenstockError } from '../../errors.ts';
+import { instantiate } from '../../wasm.ts';
 import { MEMORY_BYTES } from './memory-map.ts';
-
-// The same place from src/ and from dist/.
-const BINARY = new URL('../../../dist/scan-kernel.wasm', import.meta.url);
-const PAGE_BYTES = 65_536;
-
-// Node has this, and its typings leave it to the DOM's.
-declare const WebAssembly: {
-  Memory: new (pages: { initial: number; maximum: number }) => { buffer: ArrayBuffer };
-  Module: new (binary: Uint8Array) => object;
-  Instance: new (module: object, imports: object) => { exports: unknown };
-};
 
 /** What assembly/index.ts exports, and describes. A boolean goes in and comes out as 1 or 0. */
 interface Exports {
@@ -54,14 +42,12 @@ export class Kernel {
   generation = 0;
 
   constructor() {
-    const pages = MEMORY_BYTES / PAGE_BYTES;
-    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
     const walk: JsonTeacher = {
       learnMember: (parent, start, end) => this.teacher!.learnMember(parent, start, end),
       learnElement: (parent, position) => this.teacher!.learnElement(parent, position),
     };
-    const module = new WebAssembly.Module(readBinary());
-    this.exports = new WebAssembly.Instance(module, { env: { memory }, walk }).exports as Exports;
+    const { exports, memory } = instantiate<Exports>('scan-kernel', MEMORY_BYTES, { walk });
+    this.exports = exports;
     this.bytes = new Bytes(Buffer.from(memory.buffer));
     this.words = new Int32Array(memory.buffer);
     this.doubles = new Float64Array(memory.buffer);
@@ -76,13 +62,4 @@ let kernel: Kernel | undefined;
 
 export function sharedKernel(): Kernel {
   return (kernel ??= new Kernel());
-}
-
-function readBinary(): Buffer {
-  try {
-    return readFileSync(BINARY);
-  } catch (cause) {
-    const hint = 'Run "npm run build" in the checkout.';
-    throw new PenstockError('usage', 'the kernel has not been compiled', { cause, hint });
-  }
 }
