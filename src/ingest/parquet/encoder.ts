@@ -20,6 +20,7 @@ interface Loops {
   outputStart(): Address;
   outputEnd(): Address;
 
+  findRange(list: Address, count: number, result: Address): void;
   gather(span: Address, first: number, width: number, rows: Address, count: number): Address;
   findPresent(marks: Address, width: number, rows: Address, count: number, bits: Address): number;
   writeAllPresent(slots: number): void;
@@ -41,7 +42,6 @@ interface Loops {
   ): number;
   writePlain(values: Address, count: number, size: number): void;
 
-  findIdRange(ids: Address, count: number, result: Address): void;
   renumber(
     ids: Address,
     count: number,

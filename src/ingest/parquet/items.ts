@@ -26,7 +26,7 @@ export function rangeOf(
 ): Pick<Items, 'start' | 'end'> {
   if (count === 0) return { start: 0, end: 0 };
   const result = encoder.loops.allocate(8);
-  encoder.loops.findIdRange(list, count, result);
+  encoder.loops.findRange(list, count, result);
   const { view } = encoder.bytes;
   return { start: view.getUint32(result, true), end: view.getUint32(result + 4, true) + 1 };
 }

@@ -3,6 +3,29 @@ import { allocate, endLevels, reserve, startLevels } from './memory';
 import { writeByte, writeVarint, wroteUpTo } from './memory';
 
 const MAX_HEADER_BYTES: usize = 8;
+const LANES = memory.data(32, 16);
+
+/** Writes the least and the greatest of some 32-bit numbers to `result`. */
+export function findRange(list: usize, count: usize, result: usize): void {
+  const end = list + count * 4;
+  let least = v128.load32_splat(list);
+  let most = least;
+  for (; list < end; list += 16) {
+    // The last few are padded with repeats, which change nothing.
+    const isInside = i32x4.lt_u(i32x4(0, 4, 8, 12), i32x4.splat(i32(end - list)));
+    const four = v128.bitselect(v128.load(list), least, isInside);
+    least = i32x4.min_u(least, four);
+    most = i32x4.max_u(most, four);
+  }
+  v128.store(LANES, least);
+  v128.store(LANES, most, 16);
+  store<u32>(result, min(min(laneAt(0), laneAt(1)), min(laneAt(2), laneAt(3))));
+  store<u32>(result, max(max(laneAt(4), laneAt(5)), max(laneAt(6), laneAt(7))), 4);
+}
+
+function laneAt(index: usize): u32 {
+  return load<u32>(LANES + index * 4);
+}
 
 /** `span` has the values, of `width` bytes each, from the row `first` on. Returns the chosen ones. */
 export function gather(span: usize, first: usize, width: usize, rows: usize, count: usize): usize {

@@ -12,18 +12,6 @@ function lengthOf(ends: usize, id: usize): usize {
   return load<usize>(ends + id * 4) - startOf(ends, id);
 }
 
-/** Writes the least and the greatest to `result`. */
-export function findIdRange(ids: usize, count: usize, result: usize): void {
-  let least = u32.MAX_VALUE;
-  let most: u32 = 0;
-  for (const end = ids + count * 4; ids < end; ids += 4) {
-    least = min(least, load<u32>(ids));
-    most = max(most, load<u32>(ids));
-  }
-  store<u32>(result, least);
-  store<u32>(result, most, 4);
-}
-
 /**
  * Lists the distinct ids in `entries`, gives each id its index there, and returns how many entries
  * there are. The ids lie in a range, so this takes no hashing.
@@ -80,22 +68,32 @@ export function sizeOf(ends: usize, ids: usize, count: usize): f64 {
 }
 
 /** Writes the start and the end of the least string, then those of the greatest, to `result`. */
-export function findExtremes(
-  heap: usize,
-  ends: usize,
-  ids: usize,
-  count: usize,
-  result: usize,
-): void {
+export function findExtremes(heap: usize, ends: usize, ids: usize, count: usize, result: usize): void {
   let least = load<usize>(ids);
   let most = least;
+  let leastPrefix = prefixOf(heap, ends, least);
+  let mostPrefix = leastPrefix;
   for (const end = ids + count * 4; ids < end; ids += 4) {
     const id = load<usize>(ids);
-    if (isBelow(heap, ends, id, least)) least = id;
-    else if (isBelow(heap, ends, most, id)) most = id;
+    const prefix = prefixOf(heap, ends, id);
+    if (prefix <= leastPrefix && isBelow(heap, ends, id, least)) {
+      least = id;
+      leastPrefix = prefix;
+    } else if (prefix >= mostPrefix && isBelow(heap, ends, most, id)) {
+      most = id;
+      mostPrefix = prefix;
+    }
   }
   store<u64>(result, load<u64>(ends + least * 4 - 4));
   store<u64>(result, load<u64>(ends + most * 4 - 4), 8);
+}
+
+/** The first eight bytes as a number, padded with zeros, which settles most comparisons. */
+function prefixOf(heap: usize, ends: usize, id: usize): u64 {
+  const places = i8x16(7, 6, 5, 4, 3, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0);
+  const reversed = i8x16.swizzle(v128.load(heap + startOf(ends, id)), places);
+  const isInside = i8x16.lt_s(places, i8x16.splat(i8(min(lengthOf(ends, id), 8))));
+  return i64x2.extract_lane(v128.and(reversed, isInside), 0);
 }
 
 /** By unsigned bytes, which are compared sixteen at a time up to the first that differs. */
