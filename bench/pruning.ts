@@ -11,9 +11,9 @@ import { QueryService } from '../src/query/service.ts';
 import { openStorage } from '../src/storage/open.ts';
 import { createTelemetry } from '../src/telemetry/telemetry.ts';
 import { messagesOf } from '../src/transform/messages.ts';
+import { HOUR_MS } from '../src/units.ts';
 import { inFolder, median, type Scenario } from './bench.ts';
 
-const HOUR_MS = 3_600_000;
 const START_MS = Date.UTC(2022, 0);
 const ROWS_PER_HOUR = 100;
 /** A flush of many more windows would widen them. */
@@ -31,7 +31,7 @@ const TRANSFORM = {
   },
 };
 
-export interface PruningSample {
+interface PruningSample {
   readonly partitions: number;
   readonly opened: number;
   readonly medianMs: number;

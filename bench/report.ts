@@ -1,7 +1,7 @@
 import { formatTable } from '../src/cli/output.ts';
+import { MIB } from '../src/units.ts';
 import type { Figure, Measurement, Result } from './bench.ts';
 
-const MIB = 1024 * 1024;
 const HEADER = ['', 'rows', 'CPU s', 'rows/CPU-s', 'wall s', 'peak MiB', 'files MiB'];
 
 /** Undefined for a figure that has no target. */

@@ -34,11 +34,11 @@ const SCENARIOS: Readonly<Record<string, Scenario>> = {
   pruning,
 };
 
-const ROWS = 1_000_000;
-// Starting Node and warming its compiler costs as much as a million rows do. A worker pays that
-// once, so the races with the peers take more, unless the rows are too wide for them to hold.
-const MANY_ROWS = 4_000_000;
-const LONG = new Set(['json', 'varied', 'csv', 'kafka']);
+// Starting Node costs as much as a million rows do, and a worker pays that once.
+const ROWS = 4_000_000;
+// For scenarios that are slow, hold their rows in memory, or multiply them.
+const FEWER_ROWS = 1_000_000;
+const SHORT = new Set(['sparse', 'memory', 'kafka-engine', 'parquet', 'workers', 'http']);
 
 interface Flags {
   readonly rows?: number;
@@ -82,7 +82,7 @@ async function run(chosen: readonly string[], flags: Flags): Promise<void> {
   if (!flags.json) await print(`Medians of ${repeats} on ${JSON.stringify(machine())}\n\n`);
   const scenarios = [];
   for (const name of chosen.length > 0 ? chosen : Object.keys(SCENARIOS)) {
-    const rows = flags.rows ?? (LONG.has(name) ? MANY_ROWS : ROWS);
+    const rows = flags.rows ?? (SHORT.has(name) ? FEWER_ROWS : ROWS);
     const bench: Bench = { ...flags, rows, scratch, defer: (step) => cleanUps.push(step) };
     scenarios.push(await runScenario(name, bench, flags));
   }

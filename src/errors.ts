@@ -15,7 +15,7 @@ export type ErrorCode =
   /** Storage, the catalog, a broker or the registry did not answer. Never the data's fault. */
   | 'unavailable';
 
-export interface ErrorDetails {
+interface ErrorDetails {
   /** What the user can do next. */
   readonly hint?: string;
   readonly cause?: unknown;

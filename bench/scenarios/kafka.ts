@@ -1,3 +1,4 @@
+import { MIB } from '../../src/units.ts';
 import { againstPeers, race, speedAgainst } from '../bench.ts';
 import type { Bench, Contender, Scenario } from '../bench.ts';
 import { createTopic, produceFile, sourceOn, type Topic } from '../broker.ts';
@@ -10,7 +11,6 @@ import { sum } from '../process.ts';
 import { verify, type Expected } from '../verify.ts';
 import { plainLoad } from './files.ts';
 
-const MIB = 1024 * 1024;
 const LONG_BACKLOG = 10;
 
 interface Backlog {

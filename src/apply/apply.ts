@@ -15,7 +15,7 @@ import { checkTransform } from '../transform/plan.ts';
 import { checkCalculatedChanges } from './calculated.ts';
 import { replacedSources } from './replaced-sources.ts';
 
-export interface FolderOptions {
+interface FolderOptions {
   /** Deletes what the folder's projects have in the catalog and not in the folder, but no table. */
   readonly prune?: boolean;
   /** Tables to delete with their rows, as `project.table`. The folder must not have them. */

@@ -22,6 +22,10 @@ export interface Partition {
   readonly primaryColumn: string;
 }
 
+export function fileSize({ manifestSize, indexSize, dataSize }: Omit<Partition, 'path'>): number {
+  return manifestSize + indexSize + dataSize;
+}
+
 export interface PartitionFilter {
   readonly tableUuid: string;
   readonly kind: PartitionKind;

@@ -1,6 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
 import { PenstockError } from '../errors.ts';
-import { DocumentError } from '../schema/problems.ts';
+import { DocumentError, hasErrors } from '../schema/problems.ts';
 import { mergeColumns } from '../schema/table-rules.ts';
 import type { Problem, Transform } from '../schema/types.ts';
 import type { Database } from './database.ts';
@@ -99,6 +99,6 @@ function loadedFrom(source: DefinitionRows, earlier: Loaded | undefined): Loaded
 }
 
 function withoutErrors(problems: readonly Problem[]): readonly Problem[] {
-  if (problems.some(({ severity }) => severity === 'error')) throw new DocumentError(problems);
+  if (hasErrors(problems)) throw new DocumentError(problems);
   return problems;
 }

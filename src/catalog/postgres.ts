@@ -9,7 +9,7 @@ import { DatabaseError, Pool, TypeOverrides, types, type PoolClient } from 'pg';
 import { PenstockError, messageOf } from '../errors.ts';
 import { queryBuilder, type Database, type Sql } from './database.ts';
 
-export interface PostgresTimeouts {
+interface PostgresTimeouts {
   /** The server ends a transaction that has been silent this long, and so frees its locks. */
   readonly idleMs: number;
   /** Longer than `idleMs`, so a statement outwaits a frozen process. */

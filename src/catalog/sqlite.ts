@@ -10,6 +10,7 @@ import {
   type QueryResult,
 } from 'kysely';
 import { PenstockError, messageOf } from '../errors.ts';
+import { Turns } from '../waiting.ts';
 import { queryBuilder, type Database, type Sql } from './database.ts';
 
 const LOCK_WAIT_MS = 10_000;
@@ -29,8 +30,8 @@ export class SqliteDatabase implements Database {
   readonly #lockWaitMs: number;
   readonly #connection: DatabaseSync;
   readonly #db: Sql;
-  /** The last piece of work to have asked for the one connection. Never rejects. */
-  #queue: Promise<unknown> = Promise.resolve();
+  /** There is one connection. */
+  readonly #turns = new Turns();
   #configured = false;
 
   constructor(path: string, lockWaitMs = LOCK_WAIT_MS) {
@@ -70,7 +71,7 @@ export class SqliteDatabase implements Database {
   }
 
   async close(): Promise<void> {
-    await this.#inTurn(() => {
+    await this.#turns.run(() => {
       if (this.#connection.isOpen) this.#connection.close();
     });
   }
@@ -79,7 +80,7 @@ export class SqliteDatabase implements Database {
     // Pauses are added up, not read off a clock, so time spent frozen is not counted as waiting.
     for (let waitedMs = 0; ;) {
       try {
-        return await this.#inTurn(() => {
+        return await this.#turns.run(() => {
           this.#configure();
           return work();
         });
@@ -91,12 +92,6 @@ export class SqliteDatabase implements Database {
       waitedMs += pauseMs;
       await setTimeout(pauseMs);
     }
-  }
-
-  #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
-    const result = this.#queue.then(work);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 
   #configure(): void {

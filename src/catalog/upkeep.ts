@@ -1,12 +1,13 @@
 import { setImmediate } from 'node:timers/promises';
 import { sql } from 'kysely';
+import { DAY_MS } from '../units.ts';
 import type { DeletedTable, Upkeep } from './catalog.ts';
 import { BATCH_SIZE, batches, type Database, type Sql } from './database.ts';
 import { holdDefinitions } from './locks.ts';
 import { liveIn, storableTime } from './partitions.ts';
 
 /** Far longer than a writer goes on sending a commit whose reply was lost. */
-const COMMIT_ID_LIFE_MS = 7 * 86_400_000;
+const COMMIT_ID_LIFE_MS = 7 * DAY_MS;
 
 export class SqlUpkeep implements Upkeep {
   readonly #database: Database;

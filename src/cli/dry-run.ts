@@ -33,14 +33,14 @@ export type TrialInput =
   /** Text that is neither compressed nor encoded, whatever the transform says. */
   | { readonly kind: 'sample'; readonly text: string };
 
-export interface TrialStep {
+interface TrialStep {
   readonly rows: readonly StoredRow[];
   readonly rejects: readonly Reject[];
   readonly filteredRows: number;
 }
 
 /** What a run takes as given, in place of the defaults. */
-export interface TrialSetting {
+interface TrialSetting {
   readonly variables?: InputContext['variables'];
   readonly autoValues?: InputContext['autoValues'];
   readonly nowMs?: number;

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { PenstockError, messageOf } from '../errors.ts';
+import { readManifest } from '../manifest.ts';
 
 interface CommandModule {
   /** Gives the command its description, flags and action. A failed run sets `process.exitCode`. */
@@ -41,8 +41,7 @@ export async function main(args: readonly string[]): Promise<void> {
 }
 
 async function buildProgram(chosen: string | undefined): Promise<Command> {
-  const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
-  const { description, version } = JSON.parse(manifest) as { description: string; version: string };
+  const { description, version } = readManifest();
   const program = new Command('penstock').description(description).version(version).exitOverride();
   const known = chosen !== undefined && Object.hasOwn(COMMANDS, chosen);
   for (const name of known ? [chosen] : Object.keys(COMMANDS)) {

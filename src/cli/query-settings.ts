@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
 import { DEFAULT_LIMITS, type QueryLimits } from '../query/limits.ts';
+import { MIB } from '../units.ts';
 import { setting, wholeNumber } from './settings.ts';
-
-const MIB = 2 ** 20;
 
 export interface QuerySettings {
   readonly queryMaxSeconds: number;

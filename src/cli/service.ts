@@ -5,6 +5,7 @@ import { applyFolder } from '../apply/apply.ts';
 import { formatProblem } from '../schema/problems.ts';
 import { healthOf } from '../telemetry/health.ts';
 import { reportBufferLimit, startTelemetryServer } from '../telemetry/server.ts';
+import { MIB } from '../units.ts';
 import {
   addStateSettings,
   poolSetting,
@@ -33,8 +34,6 @@ export interface Service extends State {
   /** Aborts on SIGTERM or SIGINT. */
   readonly signal: AbortSignal;
 }
-
-const MIB = 1024 * 1024;
 
 export function addServiceSettings(command: Command): Command {
   command

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { LOG_LEVELS, type LogLevel } from '../telemetry/telemetry.ts';
+import { LOG_LEVELS, type LogLevel } from '../telemetry/log-levels.ts';
 
 /** A flag that configures the process, and so can be given as a `PENSTOCK_*` variable too. */
 export function setting(flags: string, description: string): Option {

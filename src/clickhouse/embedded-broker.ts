@@ -8,7 +8,7 @@ import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { PenstockError } from '../errors.ts';
 
-export interface EmbeddedBroker {
+interface EmbeddedBroker {
   /** `host:port`, on loopback. Topics are made on first use, with four partitions. */
   readonly address: string;
   /** Fails if the broker ends without having been stopped. */

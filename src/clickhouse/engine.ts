@@ -3,7 +3,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Session as Connection } from 'chdb';
+import { asBuffer } from '../columns/bytes.ts';
 import { PenstockError, messageOf } from '../errors.ts';
+import { Turns } from '../waiting.ts';
 import { quoteString } from './sql-text.ts';
 
 export type Settings = Readonly<Record<string, string | number>>;
@@ -28,7 +30,7 @@ export function useEngineFolder(path: string): void {
 /** One connection, with its own settings and temporary tables. Its queries run in turn. */
 export class Session {
   readonly #connection: Connection;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(connection: Connection) {
     this.#connection = connection;
@@ -36,9 +38,7 @@ export class Session {
 
   /** Runs off the event loop. Fails with `query_failed`. */
   query(sql: string, format = 'TabSeparated'): Promise<Buffer> {
-    const result = this.#last.then(() => this.#run(sql, format));
-    this.#last = result.catch(() => {});
-    return result;
+    return this.#turns.run(() => this.#run(sql, format));
   }
 
   /** 64-bit integers come as strings. */
@@ -54,15 +54,14 @@ export class Session {
   }
 
   /** Waits for the queries under way: the engine aborts if one loses its connection. */
-  async close(): Promise<void> {
-    await this.#last;
-    this.#connection.close();
+  close(): Promise<void> {
+    return this.#turns.run(() => this.#connection.close());
   }
 
   async #run(sql: string, format: string): Promise<Buffer> {
     try {
       const bytes = (await this.#connection.queryAsync(sql, { format })).bytes();
-      return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+      return asBuffer(bytes);
     } catch (error) {
       // chdb keeps what a failed query had written, and puts it in front of the next result.
       await this.#connection.queryAsync('SELECT 1', { format: 'CSV' }).catch(() => {});

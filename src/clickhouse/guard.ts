@@ -1,13 +1,14 @@
 // Decides whether users' SQL may run. It judges the engine's own printing of the SQL, and that
 // printing is what runs: so comments, quoting and spelling cannot hide anything.
-import { PenstockError, hasCode } from '../errors.ts';
+import { PenstockError } from '../errors.ts';
 import { engineFunctions, type EngineFunctions } from './functions.ts';
 import type { DictionarySource, FunctionSource, SqlLibrary } from './library.ts';
 import { descendants, formatSql, parseTree, type SqlNode } from './parse.ts';
-import { SandboxStopped, type Sandbox } from './sandbox.ts';
+import { isSqlFault } from './sandbox-process.ts';
+import type { Sandbox } from './sandbox.ts';
 import { isIdentifier, tokenize, type Token } from './tokens.ts';
 
-export interface GuardRules {
+interface GuardRules {
   /** The tables that may be read, as `name` or `database.name`. */
   readonly tables: ReadonlySet<string>;
   /** Columns that the SQL is known to have. One may be named like a system table. */
@@ -17,7 +18,7 @@ export interface GuardRules {
   readonly library: SqlLibrary;
 }
 
-export interface CheckedSelect {
+interface CheckedSelect {
   /** The text to run. */
   readonly sql: string;
   readonly tree: SqlNode;
@@ -145,7 +146,7 @@ class Guard {
       if (expression?.name !== 'lambda') throw refusal('write it as a lambda, such as x -> x + 1');
       this.functions.set(name, { sql: select.slice('SELECT'.length) });
     } catch (error) {
-      if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
+      if (!isSqlFault(error)) throw error;
       this.#refuse(error.message);
     } finally {
       this.#callers.pop();

@@ -3,8 +3,8 @@ import { randomUUID } from 'node:crypto';
 import { rm, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Field } from '../columns/column-type.ts';
-import { PenstockError, hasCode } from '../errors.ts';
-import { SandboxStopped } from './sandbox-process.ts';
+import { PenstockError } from '../errors.ts';
+import { isSqlFault } from './sandbox-process.ts';
 import { quoteName, quoteString } from './sql-text.ts';
 import { clickhouseType } from './types.ts';
 
@@ -116,7 +116,7 @@ async function naming(what: string, work: Promise<unknown>): Promise<void> {
   try {
     await work;
   } catch (error) {
-    if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
+    if (!isSqlFault(error)) throw error;
     throw new PenstockError('query_failed', `the ${what} cannot be loaded: ${error.message}`);
   }
 }

@@ -1,6 +1,6 @@
 // Our columns in ClickHouse's Native format, which the engine reads with almost no parsing.
 import type { BytesColumn } from '../columns/bytes-column.ts';
-import { Bytes, copyBytes } from '../columns/bytes.ts';
+import { asBuffer, Bytes, copyBytes } from '../columns/bytes.ts';
 import type { Column } from '../columns/column.ts';
 import type { Int64Column } from '../columns/int64-column.ts';
 import type { NumberColumn } from '../columns/number-column.ts';
@@ -40,7 +40,7 @@ export function writeNative(
   }
   const numbers = new Uint32Array(rows.length);
   for (let index = 0; index < rows.length; index++) numbers[index] = index + 1;
-  return Buffer.concat([...parts, ...text(counter), ...text('UInt32'), bytesOf(numbers)]);
+  return Buffer.concat([...parts, ...text(counter), ...text('UInt32'), asBuffer(numbers)]);
 }
 
 function body(column: Column, rows: Uint32Array, nullable: boolean): Uint8Array[] {
@@ -49,7 +49,7 @@ function body(column: Column, rows: Uint32Array, nullable: boolean): Uint8Array[
     const offsets = new Int32Array(rows.length * 2);
     for (let index = 0; index < rows.length; index++) offsets[index * 2] = ends[index + 1]!;
     const keys = column.keys === undefined ? [] : body(column.keys, items, false);
-    return [bytesOf(offsets), ...keys, ...body(column.values, items, true)];
+    return [asBuffer(offsets), ...keys, ...body(column.values, items, true)];
   }
   const values = scalars(column, rows);
   if (!nullable) return [values];
@@ -82,7 +82,7 @@ function numbers({ type, present, values }: NumberColumn, rows: Uint32Array): Ui
       out[index] = values[row]! / divisor;
     }
   }
-  return bytesOf(out);
+  return asBuffer(out);
 }
 
 function wideIntegers({ present, words }: Int64Column, rows: Uint32Array): Uint8Array {
@@ -93,7 +93,7 @@ function wideIntegers({ present, words }: Int64Column, rows: Uint32Array): Uint8
     out[index * 2] = words[row * 2]!;
     out[index * 2 + 1] = words[row * 2 + 1]!;
   }
-  return bytesOf(out);
+  return asBuffer(out);
 }
 
 function identifiers({ type, ids, dictionary }: BytesColumn, rows: Uint32Array): Uint8Array {
@@ -140,8 +140,4 @@ function varint(value: number): Uint8Array {
 function text(value: string): Uint8Array[] {
   const bytes = Buffer.from(value);
   return [varint(bytes.length), bytes];
-}
-
-function bytesOf(array: ArrayBufferView): Uint8Array {
-  return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 }

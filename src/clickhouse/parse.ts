@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import { randomUUID } from 'node:crypto';
 import { PenstockError, hasCode } from '../errors.ts';
+import { MIB } from '../units.ts';
 import type { Sandbox } from './sandbox.ts';
 import { quoteString } from './sql-text.ts';
 import { applyEdits, tokenize, type Token } from './tokens.ts';
@@ -15,7 +16,7 @@ export interface SqlNode {
 }
 
 /** Printing can make SQL far longer: nested BETWEENs double at each level. */
-const MAX_FORMATTED_BYTES = 2 ** 20;
+const MAX_FORMATTED_BYTES = MIB;
 
 /**
  * One statement as the engine prints it: no comments, keywords in capitals, each clause at the

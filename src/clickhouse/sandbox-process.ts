@@ -2,7 +2,7 @@ import { fork, type ChildProcess } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { extname } from 'node:path';
 import { childOptions } from '../child-node.ts';
-import { PenstockError } from '../errors.ts';
+import { hasCode, PenstockError } from '../errors.ts';
 import type { SandboxReply, SandboxRequest, SandboxSetup } from './sandbox-protocol.ts';
 
 // This module is TypeScript in a checkout and JavaScript in the package, and so is the child.
@@ -18,7 +18,7 @@ const STOP_MESSAGES = {
   crash: 'the SQL engine crashed',
 } as const;
 
-export type StopReason = keyof typeof STOP_MESSAGES;
+type StopReason = keyof typeof STOP_MESSAGES;
 
 /** The process was killed, or died. Any other `query_failed` is the engine's own answer. */
 export class SandboxStopped extends PenstockError {
@@ -28,6 +28,11 @@ export class SandboxStopped extends PenstockError {
     super('query_failed', STOP_MESSAGES[reason] + detail);
     this.reason = reason;
   }
+}
+
+/** The engine refused the SQL or failed on it, and is still there to be asked something else. */
+export function isSqlFault(error: unknown): error is PenstockError {
+  return hasCode(error, 'query_failed') && !(error instanceof SandboxStopped);
 }
 
 /** One life of a sandbox's process. While idle it does not keep the parent alive. */

@@ -4,13 +4,15 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
+import { MIB } from '../units.ts';
+import { Turns } from '../waiting.ts';
 import { parseRows, type Settings } from './engine.ts';
 import { InstalledLibrary, type SqlLibrary } from './library.ts';
 import { SandboxProcess, SandboxStopped } from './sandbox-process.ts';
 
-export { SandboxStopped };
+export { isSqlFault, SandboxStopped } from './sandbox-process.ts';
 
-export interface SandboxOptions {
+interface SandboxOptions {
   readonly settings?: Settings;
   /** The engine fails a query that needs more; the process is killed some way above it. */
   readonly maxMemoryBytes: number;
@@ -26,7 +28,7 @@ export interface RunOptions {
 }
 
 /** The engine at rest, its caches, and what its allocator has yet to give back. */
-const ENGINE_OVERHEAD_BYTES = 768 * 2 ** 20;
+const ENGINE_OVERHEAD_BYTES = 768 * MIB;
 const DEFAULT_MAX_CPU_MS = 60_000;
 
 const folders = new Set<string>();
@@ -46,7 +48,7 @@ export class Sandbox {
   readonly folder = mkdtempSync(join(tmpdir(), 'penstock-sql-'));
   readonly #options: SandboxOptions;
   #life: { readonly process: SandboxProcess; readonly library: InstalledLibrary } | undefined;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   #closed: SandboxStopped | undefined;
 
   constructor(options: SandboxOptions) {
@@ -57,7 +59,7 @@ export class Sandbox {
   /** Calls may overlap, and run in turn in one session. Several statements may be given. */
   query(sql: string, options: RunOptions = {}): Promise<Buffer> {
     const { format = 'TabSeparated', maxCpuMs = DEFAULT_MAX_CPU_MS } = options;
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       const child = await this.#prepare(options.library);
       return child.request({ kind: 'query', sql, format, maxCpuMs });
     });
@@ -65,7 +67,7 @@ export class Sandbox {
 
   /** Lasts for this life of the process. A caller that outlives one gives `library` to `query`. */
   async install(library: SqlLibrary): Promise<void> {
-    await this.#inTurn(() => this.#prepare(library));
+    await this.#turns.run(() => this.#prepare(library));
   }
 
   /** 64-bit integers come as strings. */
@@ -104,12 +106,6 @@ export class Sandbox {
     this.#life?.process.stop(reason);
     await this.#life?.process.exited;
     removeFolder(this.folder);
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(work);
-    this.#last = result.catch(() => {});
-    return result;
   }
 
   async #prepare(library: SqlLibrary | undefined): Promise<SandboxProcess> {

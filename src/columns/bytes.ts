@@ -9,6 +9,11 @@ export class Bytes {
   }
 }
 
+/** The same memory, not a copy. */
+export function asBuffer({ buffer, byteOffset, byteLength }: ArrayBufferView): Buffer {
+  return Buffer.from(buffer, byteOffset, byteLength);
+}
+
 // The loops here end with one word that overlaps those before it. A loop over the last few bytes
 // would end at a place that the processor cannot predict, which costs more than all the rest.
 

@@ -1,5 +1,5 @@
-export type NarrowIntegerKind = 'int8' | 'int16' | 'int32' | 'uint8' | 'uint16' | 'uint32';
-export type WideIntegerKind = 'int64' | 'uint64';
+type NarrowIntegerKind = 'int8' | 'int16' | 'int32' | 'uint8' | 'uint16' | 'uint32';
+type WideIntegerKind = 'int64' | 'uint64';
 export type IntegerKind = NarrowIntegerKind | WideIntegerKind;
 export type Resolution = 's' | 'ms';
 
@@ -40,6 +40,12 @@ export interface Field {
   readonly name: string;
   readonly type: ColumnType;
 }
+
+/** In epoch milliseconds: the times that ClickHouse's types of each resolution can hold. */
+export const STORABLE_TIMES: Readonly<Record<Resolution, { from: number; until: number }>> = {
+  s: { from: 0, until: 2 ** 32 * 1000 },
+  ms: { from: Date.UTC(1925, 0), until: Date.UTC(2284, 0) },
+};
 
 /** The least and the greatest value. */
 export function integerRange(kind: IntegerKind): [bigint, bigint] {

@@ -1,6 +1,5 @@
+import { MIB } from '../units.ts';
 import { HttpError } from './errors.ts';
-
-export const MIB = 1024 * 1024;
 
 // The last quarter is kept for small requests, so that a few huge ones cannot shut them out.
 const SMALL_REQUEST_BYTES = MIB;

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
 import swagger, { type SwaggerTransform } from '@fastify/swagger';
 import type { FastifyInstance } from 'fastify';
+import { readManifest } from '../manifest.ts';
 import { described, object, refusals } from './schemas.ts';
 
 const USER_SCHEMES: Record<string, string[]>[] = [{ bearer: [] }, { basic: [] }];
@@ -14,8 +14,7 @@ const OF_GUARDED_ROUTES = refusals({
 
 /** Must come before the routes that it is to describe. */
 export async function addOpenApi(app: FastifyInstance): Promise<void> {
-  const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
-  const { description, version } = JSON.parse(manifest) as { description: string; version: string };
+  const { description, version } = readManifest();
   await app.register(swagger, {
     openapi: {
       openapi: '3.1.0',

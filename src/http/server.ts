@@ -26,7 +26,7 @@ export type HttpRole = 'ingest' | 'query' | 'config';
 const DRAIN_MS = 20_000;
 const IDLE_SWEEP_MS = 100;
 
-export interface HttpOptions {
+interface HttpOptions {
   readonly roles: readonly HttpRole[];
   /** Undefined means every interface. Without credentials, only loopback is ever bound. */
   readonly host: string | undefined;

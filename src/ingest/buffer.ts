@@ -7,12 +7,14 @@ import type { Telemetry } from '../telemetry/telemetry.ts';
 import type { Messages, Outcome, Reject } from '../transform/input.ts';
 import type { Plan } from '../transform/plan.ts';
 import { Transformer } from '../transform/transformer.ts';
+import { MIB } from '../units.ts';
+import { Turns } from '../waiting.ts';
 import { contextOf, type Delivery, type Input } from './delivery.ts';
 import type { Plans } from './plans.ts';
 import { addRejects, type RejectedInput } from './rejects.ts';
 import { OpenWindows } from './windows.ts';
 
-const DEFAULT_BUFFER_BYTES = 64 * 1024 * 1024;
+const DEFAULT_BUFFER_BYTES = 64 * MIB;
 // Each plan costs a transformer and at least one file, however few its rows.
 const MAX_PLANS = 32;
 
@@ -61,7 +63,7 @@ export class TableBuffer {
   #rejects = new Batch(REJECT_FIELDS);
   #tally = emptyTally();
   #byteSize = 0;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
 
   constructor(table: Table, options: BufferOptions) {
     this.#table = table;
@@ -87,17 +89,17 @@ export class TableBuffer {
 
   /** If it fails, nothing was added. Once it has settled, the messages' bytes may be reused. */
   append(input: Input): Promise<Outcome> {
-    return this.#inTurn(async () => (await this.#append([input]))[0]!);
+    return this.#turns.run(async () => (await this.#append([input]))[0]!);
   }
 
   /** Adds all of the inputs or, if it fails, none. */
   appendAll(inputs: readonly Input[]): Promise<Outcome[]> {
-    return this.#inTurn(() => this.#append(inputs));
+    return this.#turns.run(() => this.#append(inputs));
   }
 
   /** Keeps input that was refused before it reached a transform. */
   reject(input: RejectedInput, rejects: readonly Reject[]): Promise<void> {
-    return this.#inTurn(() => {
+    return this.#turns.run(() => {
       const outcome = { rows: 0, rejects, emptyMessages: 0, filteredRows: 0, scriptSeconds: 0 };
       const bytes = rejects.reduce((sum, { data }) => sum + data.length, 0);
       this.#record(input, outcome, bytes);
@@ -131,18 +133,12 @@ export class TableBuffer {
 
   /** Hands over all that was appended before this call, and starts afresh. It may be empty. */
   seal(): Promise<Sealed> {
-    return this.#inTurn(() => this.#seal());
+    return this.#turns.run(() => this.#seal());
   }
 
   /** Forgets all that was appended before this call. */
   async discard(): Promise<void> {
     await this.seal();
-  }
-
-  #inTurn<T>(work: () => T | Promise<T>): Promise<T> {
-    const result = this.#queue.then(work);
-    this.#queue = result.catch(() => {});
-    return result;
   }
 
   async #append(inputs: readonly Input[]): Promise<Outcome[]> {

@@ -1,10 +1,11 @@
 import type { Definition, Table } from '../catalog/definitions.ts';
+import { FILENAME_SEGMENTS } from '../schema/auto-values.ts';
 import type { Transform } from '../schema/types.ts';
 import type { InputContext, Messages, SchemaLookup } from '../transform/input.ts';
 import type { Value } from '../transform/value.ts';
 
 /** The transform of self-described input. */
-export interface InlineTransform {
+interface InlineTransform {
   /** Equal for equal documents, such as a hash of the text. */
   readonly key: string;
   readonly value: Transform;
@@ -50,8 +51,6 @@ export interface Delivery {
 export interface Input extends Delivery {
   readonly messages: Messages;
 }
-
-const FILENAME_SEGMENTS = 13;
 
 /** The transformer adds the auto values that tell the time. */
 export function contextOf(delivery: Delivery, pool: string, nowMs: number): InputContext {

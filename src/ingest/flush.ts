@@ -1,5 +1,11 @@
 import { randomUUID } from 'node:crypto';
-import type { Catalog, Commit, CommitResult, Partition } from '../catalog/catalog.ts';
+import {
+  fileSize,
+  type Catalog,
+  type Commit,
+  type CommitResult,
+  type Partition,
+} from '../catalog/catalog.ts';
 import type { Table } from '../catalog/definitions.ts';
 import { qualifiedName } from '../catalog/lookup.ts';
 import { PenstockError, hasCode } from '../errors.ts';
@@ -36,7 +42,7 @@ export interface FlushOptions {
 }
 
 /** What takes effect together with the files. */
-export type Conditions = Pick<Commit, 'offsets' | 'claims' | 'deactivate'>;
+type Conditions = Pick<Commit, 'offsets' | 'claims' | 'deactivate'>;
 
 /** Writes what a buffer held, and commits it. An empty buffer commits the conditions alone. */
 export async function flush(
@@ -190,8 +196,4 @@ export class PendingCommit {
       seconds: (Date.now() - this.#startedMs) / 1000,
     });
   }
-}
-
-function fileSize({ manifestSize, indexSize, dataSize }: Omit<Partition, 'path'>): number {
-  return manifestSize + indexSize + dataSize;
 }

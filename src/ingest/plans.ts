@@ -7,7 +7,7 @@ import type { IngestTransform } from './delivery.ts';
 const DEFAULT_MAX_PLANS = 64;
 
 /** Keeps a plan open until it is disposed of, even if the cache lets go of it meanwhile. */
-export interface PlanLease extends AsyncDisposable {
+interface PlanLease extends AsyncDisposable {
   readonly plan: Plan;
 }
 

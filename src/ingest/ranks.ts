@@ -3,11 +3,10 @@
 import { setImmediate } from 'node:timers/promises';
 import type { BytesColumn } from '../columns/bytes-column.ts';
 import type { Dictionary } from '../columns/dictionary.ts';
-import { compareEntries } from './compare-entries.ts';
 
 const COMPARISONS_IN_STEP = 1 << 14;
 
-export interface Ranks {
+interface Ranks {
   /** By id, from 0 up. Equal values have one rank, and null has the last. */
   readonly ranks: Uint32Array;
   /** For each rank but null's, an id that has it. */
@@ -57,4 +56,26 @@ async function sortIds(ids: Uint32Array, dictionary: Dictionary): Promise<Uint32
     [from, to] = [to, from];
   }
   return from;
+}
+
+/** Orders two entries by their unsigned bytes, as Parquet and ClickHouse order strings. */
+function compareEntries({ heap, ends }: Dictionary, a: number, b: number): number {
+  const { view } = heap;
+  const startA = ends[a - 1]!;
+  const startB = ends[b - 1]!;
+  const lengthA = ends[a]! - startA;
+  const lengthB = ends[b]! - startB;
+  const shared = Math.min(lengthA, lengthB);
+  let at = 0;
+  while (
+    at + 4 <= shared &&
+    view.getInt32(startA + at, true) === view.getInt32(startB + at, true)
+  ) {
+    at += 4;
+  }
+  for (; at < shared; at++) {
+    const difference = view.getUint8(startA + at) - view.getUint8(startB + at);
+    if (difference !== 0) return difference;
+  }
+  return lengthA - lengthB;
 }

@@ -1,4 +1,5 @@
 import type { Batch } from '../columns/batch.ts';
+import { asBuffer } from '../columns/bytes.ts';
 import type { Column } from '../columns/column.ts';
 import { REJECT_FIELDS } from '../schema/reject-fields.ts';
 import type { Messages, Reject } from '../transform/input.ts';
@@ -95,8 +96,4 @@ function store(column: Column, row: number, value: Value | undefined): void {
       }
     }
   }
-}
-
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 }

@@ -2,20 +2,22 @@
 // fails, in one commit. The catalog lets a file be swapped only once, so no row is stored twice.
 import type { Partition } from '../catalog/catalog.ts';
 import type { Definition, Table } from '../catalog/definitions.ts';
+import { asBuffer } from '../columns/bytes.ts';
 import { PenstockError } from '../errors.ts';
 import type { KafkaSource, Transform } from '../schema/types.ts';
 import type { Outcome, SchemaLookup } from '../transform/input.ts';
 import { messagesOf } from '../transform/messages.ts';
+import { MIB } from '../units.ts';
 import { TableBuffer, type BufferOptions } from './buffer.ts';
 import { PendingCommit, type Destination, type FlushOptions } from './flush.ts';
-import { asBuffer, type RejectedInput } from './rejects.ts';
+import type { RejectedInput } from './rejects.ts';
 import { autoValueOf, originOf, readRejects, type StoredReject } from './stored-rejects.ts';
 
 const MAX_FILES_IN_COMMIT = 256;
 const MAX_RUN_REJECTS = 4096;
-const MAX_RUN_BYTES = 2 * 1024 * 1024;
+const MAX_RUN_BYTES = 2 * MIB;
 
-export interface ReplayOptions extends Omit<BufferOptions, 'telemetry'>, FlushOptions {
+interface ReplayOptions extends Omit<BufferOptions, 'telemetry'>, FlushOptions {
   /** In place of the transform that refused each reject. */
   readonly transform?: Definition<Transform>;
   /** Over those that the input had, and those that its source has now. */

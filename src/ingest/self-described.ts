@@ -7,12 +7,14 @@ import type { Table } from '../catalog/definitions.ts';
 import { qualifiedName } from '../catalog/lookup.ts';
 import { hasCode } from '../errors.ts';
 import { parseDocumentText } from '../schema/document-text.ts';
-import { DocumentError, valueOrThrow } from '../schema/problems.ts';
+import { DocumentError, hasErrors, valueOrThrow } from '../schema/problems.ts';
 import { mergeColumns } from '../schema/table-rules.ts';
 import { parseTransform } from '../schema/transform.ts';
 import type { Transform } from '../schema/types.ts';
+import { OPEN_BRACE, OPEN_BRACKET, QUOTE } from '../transform/ascii.ts';
 import { BadInput } from '../transform/fault.ts';
-import { OPEN_BRACE, OPEN_BRACKET, QUOTE, decodeString, sliceMembers } from './json-members.ts';
+import { MIB } from '../units.ts';
+import { decodeString, sliceMembers } from './json-members.ts';
 
 export interface Described {
   /** The same for messages whose `transform` is the same. */
@@ -28,7 +30,7 @@ export interface Described {
 const MEMBERS = ['transform', 'settings', 'namespace_id', 'data'];
 const BATCH_HEAD = Buffer.from('{"type":"json","settings":');
 const BATCH_TAIL = Buffer.from('}');
-const MAX_TRANSFORM_BYTES = 1024 * 1024;
+const MAX_TRANSFORM_BYTES = MIB;
 const MAX_PARSED_TRANSFORMS = 32;
 
 /** A producer sends one transform over and over. By digest, the oldest first. */
@@ -86,7 +88,7 @@ export function checkColumns(table: Table, { key, transform }: Described): void 
     throw new BadInput('schema', `"${calculated.name}" is a calculated column, ${rule}`);
   }
   const { problems } = mergeColumns(table.columns, transform);
-  if (problems.some(({ severity }) => severity === 'error')) {
+  if (hasErrors(problems)) {
     refuseTransform(new DocumentError(problems));
   }
 }

@@ -14,7 +14,7 @@ import { groupOf, type Source } from './sources.ts';
 import { Stint, type StintContext, type StintStart } from './stint.ts';
 import { Backoff, pause, unlessAborted } from '../waiting.ts';
 
-export interface ConsumerOptions {
+interface ConsumerOptions {
   readonly destination: Destination;
   /** The source as of the latest snapshot. Its table and transforms may change; its settings not. */
   readonly current: () => Source;

@@ -17,7 +17,7 @@ import { looksCompressed } from '../transform/compression/sniff.ts';
 import { BadInput, TooMuchAtOnce } from '../transform/fault.ts';
 import type { Messages, Reject } from '../transform/input.ts';
 import { ENOUGH_EXPANDED_BYTES, MAX_EXPANDED_BYTES } from '../transform/limits.ts';
-import { messagesOf } from '../transform/messages.ts';
+import { messageAt, messagesOf } from '../transform/messages.ts';
 import { needsDecoding, toUtf8 } from '../transform/text/decode.ts';
 
 interface Context {
@@ -58,7 +58,7 @@ export async function appendDescribed(context: Context, messages: Messages): Pro
   for (let index = 0, held = 0; index < messages.count; index++) {
     if (held > ENOUGH_EXPANDED_BYTES) throw new TooMuchAtOnce(index);
     try {
-      const one = await open(context, bytesOf(messages, index));
+      const one = await open(context, messageAt(messages, index));
       opened.push({ index, ...one });
       held += one.data.length;
     } catch (error) {
@@ -78,7 +78,7 @@ export async function appendDescribed(context: Context, messages: Messages): Pro
 }
 
 export function rejectMessage(messages: Messages, index: number, error: BadInput): Reject {
-  const data = bytesOf(messages, index);
+  const data = messageAt(messages, index);
   const { rejectCode: code, message: reason } = error;
   return { message: index, line: 1, form: 'message', data, code, reason };
 }
@@ -138,8 +138,4 @@ function inputOf(delivery: Context['delivery'], all: Messages, group: readonly O
 
 function keyOf(transform: IngestTransform): string {
   return 'uuid' in transform ? transform.uuid : transform.key;
-}
-
-function bytesOf({ bytes, starts, ends }: Messages, index: number): Buffer {
-  return bytes.buffer.subarray(starts[index], ends[index]);
 }

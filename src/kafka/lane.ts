@@ -13,7 +13,7 @@ import { Slicer, type Slice } from './records/slicer.ts';
 import type { Cursor } from './seek.ts';
 import { Backoff, pause } from '../waiting.ts';
 
-export interface LaneOptions {
+interface LaneOptions {
   readonly cluster: Cluster;
   readonly leader: Address;
   readonly cursors: readonly Cursor[];

@@ -1,3 +1,4 @@
+import { topicPattern } from '../schema/source.ts';
 import type { KafkaSource } from '../schema/types.ts';
 import type { Cluster } from './client/cluster.ts';
 import { isType, type KafkaError } from './client/errors.ts';
@@ -16,7 +17,7 @@ export interface Layout {
 }
 
 export async function readLayout(cluster: Cluster, settings: KafkaSource): Promise<Layout> {
-  const patterns = settings.topicPatterns.map((pattern) => new RegExp(`^(?:${pattern})$`));
+  const patterns = settings.topicPatterns.map(topicPattern);
   const listed = await cluster.topics(patterns.length > 0 ? undefined : settings.topics);
   const topics = listed
     .filter(({ error }) => !isType(error, 'UNKNOWN_TOPIC_OR_PARTITION'))

@@ -9,7 +9,7 @@ import { isRecreated, readLayout } from './layout.ts';
 import { moveOffsets, storedAt } from './seek.ts';
 import { groupOf, type Source } from './sources.ts';
 
-export interface PartitionStanding extends TopicPartition {
+interface PartitionStanding extends TopicPartition {
   /** The next offset to read; null when none is stored for this topic. */
   readonly offset: number | null;
   /** These three are null when the broker does not say. */
@@ -19,7 +19,7 @@ export interface PartitionStanding extends TopicPartition {
   readonly lag: number | null;
 }
 
-export interface Standing {
+interface Standing {
   readonly partitions: readonly PartitionStanding[];
   /** Why the figures are not whole, or why the source cannot go on. */
   readonly problem: string | undefined;
@@ -27,7 +27,7 @@ export interface Standing {
 
 export type ResetTarget = 'earliest' | 'latest' | { offset: number } | { timeMs: number };
 
-export interface PartitionChoice {
+interface PartitionChoice {
   readonly topic?: string;
   readonly partition?: number;
 }

@@ -4,6 +4,7 @@ import { TableBuffer, type BufferOptions, type Sealed } from '../ingest/buffer.t
 import type { Destination } from '../ingest/flush.ts';
 import type { SourceEvents } from '../telemetry/kafka-events.ts';
 import { TooMuchAtOnce } from '../transform/fault.ts';
+import { MIB } from '../units.ts';
 import type { Cluster } from './client/cluster.ts';
 import type { FetchLimits } from './client/fetch.ts';
 import type { Generation, Group } from './client/group.ts';
@@ -38,7 +39,6 @@ export interface StintStart extends Positions {
   readonly layout: Layout;
 }
 
-const MIB = 1024 * 1024;
 const FETCH_BYTES = { all: 16 * MIB, leastEach: MIB, mostEach: 4 * MIB };
 // A trickle is fetched once for each `max_wait`, and not once for each message.
 const FETCH_MIN_BYTES = 256 * 1024;

@@ -7,7 +7,7 @@ import { Consumer } from './consumer.ts';
 import { allSources, isNamed, type Source } from './sources.ts';
 import { pause } from '../waiting.ts';
 
-export interface WorkerOptions {
+interface WorkerOptions {
   readonly pool: string;
   /** Projects, tables or sources by name, when this worker is not to consume every source. */
   readonly sources?: readonly string[];
@@ -18,7 +18,7 @@ export interface WorkerOptions {
 }
 
 /** What this worker committed. */
-export interface WorkerTotals {
+interface WorkerTotals {
   rows: number;
   rejects: number;
 }

@@ -2,12 +2,13 @@ import type { OffsetMove } from '../catalog/catalog.ts';
 import type { Sealed, TableBuffer } from '../ingest/buffer.ts';
 import { flush, type Destination } from '../ingest/flush.ts';
 import type { SourceEvents } from '../telemetry/kafka-events.ts';
+import { Turns } from '../waiting.ts';
 import type { DeadLetters } from './dead-letters.ts';
 import type { Intake } from './intake.ts';
 import type { Slice } from './records/slicer.ts';
 import type { Cursor } from './seek.ts';
 
-export interface WriterOptions {
+interface WriterOptions {
   readonly destination: Destination;
   readonly sourceUuid: string;
   readonly cursors: readonly Cursor[];
@@ -34,7 +35,7 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 export class Writer {
   readonly #options: WriterOptions;
   /** Appends and seals take turns, so that a seal never falls between rows and their offset. */
-  #turns: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   /** Never fails. Undefined between flushes. */
   #flushing: Promise<void> | undefined;
   #flushStartedMs = 0;
@@ -56,7 +57,7 @@ export class Writer {
   /** If it fails, nothing was added, and the same slice may be given again. */
   append(cursor: Cursor, slice: Slice): Promise<void> {
     const { buffer, intake, deadLetters } = this.#options;
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       if (buffer.full) await this.#makeRoom();
       if (this.#spoiled) return;
       const rejects = await intake.append(buffer, cursor, slice);
@@ -69,7 +70,7 @@ export class Writer {
 
   /** Commits all that was appended before, unless the writer is spoiled. */
   flush(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       await this.#flushing;
       this.#startFlush();
       await this.#flushing;
@@ -82,12 +83,6 @@ export class Writer {
     clearTimeout(this.#timer);
     await this.#options.buffer.discard();
     if (this.#failure !== undefined) throw this.#failure;
-  }
-
-  #inTurn(work: () => void | Promise<void>): Promise<void> {
-    const result = this.#turns.then(work);
-    this.#turns = result.catch(() => {});
-    return result;
   }
 
   async #makeRoom(): Promise<void> {
@@ -109,7 +104,7 @@ export class Writer {
   }
 
   #checkSoon(): void {
-    void this.#inTurn(() => this.#flushIfDue());
+    void this.#turns.run(() => this.#flushIfDue());
   }
 
   /** In turn only, and between flushes. */

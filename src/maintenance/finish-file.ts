@@ -20,7 +20,7 @@ import {
 } from './raw-footer.ts';
 import type { ThriftList, ThriftStruct } from './thrift.ts';
 
-export interface Finish {
+interface Finish {
   /** The schema of each column in the files that were merged. */
   readonly columns: ReadonlyMap<string, readonly ThriftStruct[]>;
   readonly keyValues: ThriftStruct[];

@@ -7,13 +7,14 @@ import type { Storage } from '../storage/storage.ts';
 import { maintenanceEvents } from '../telemetry/maintenance-events.ts';
 import type { MaintenanceEvents, MaintenanceStep } from '../telemetry/maintenance-events.ts';
 import type { Telemetry } from '../telemetry/telemetry.ts';
+import { HOUR_MS } from '../units.ts';
 import { MAX_INPUTS, planMerges } from './merge-plan.ts';
 import { mergePartitions } from './merge.ts';
 import { reap, removeDeletedTable, removeOrphans, type RemovalTools } from './removal.ts';
 import { DamagedInput, Rewriter } from './rewrite.ts';
 
 /** Files that failed to merge are left alone this long, so they do not burn a core on each pass. */
-const SHUN_MS = 3_600_000;
+const SHUN_MS = HOUR_MS;
 
 export interface MaintenanceState {
   readonly catalog: Catalog;
@@ -21,7 +22,7 @@ export interface MaintenanceState {
   readonly telemetry: Telemetry;
 }
 
-export interface PassOptions {
+interface PassOptions {
   readonly signal: AbortSignal;
   /** As `project.table`. Without any: every table, and what belongs to none. */
   readonly tables?: readonly string[];
@@ -45,7 +46,7 @@ export interface TableReport {
   orphans: number;
 }
 
-export interface PassReport {
+interface PassReport {
   readonly tables: TableReport[];
   failures: number;
   /** Merges were left for lack of time. */

@@ -1,10 +1,6 @@
 // Which partitions to merge. Pure, so that every merger comes to the same plan.
 import type { Partition } from '../catalog/catalog.ts';
-
-const MINUTE_MS = 60_000;
-const HOUR_MS = 60 * MINUTE_MS;
-const DAY_MS = 24 * HOUR_MS;
-const MIB = 2 ** 20;
+import { DAY_MS, HOUR_MS, MIB, MINUTE_MS } from '../units.ts';
 
 interface Tier {
   readonly widthMs: number;

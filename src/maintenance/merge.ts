@@ -6,12 +6,13 @@ import type { Table } from '../catalog/definitions.ts';
 import { hasCode } from '../errors.ts';
 import { newPartitionPath } from '../storage/layout.ts';
 import type { Storage } from '../storage/storage.ts';
+import { MIB } from '../units.ts';
 import type { Rewriter } from './rewrite.ts';
 
 const COMMIT_ATTEMPTS = 4;
 const COMMIT_PAUSE_MS = 1000;
 
-export interface MergeTools {
+interface MergeTools {
   readonly catalog: Catalog;
   readonly storage: Storage;
   readonly rewriter: Rewriter;
@@ -50,7 +51,7 @@ export async function mergePartitions(
 
 /** Opens the file only when it is read, so a write that fails first leaves nothing open. */
 async function* contentOf(file: string): AsyncGenerator<Buffer> {
-  yield* createReadStream(file, { highWaterMark: 2 ** 20 });
+  yield* createReadStream(file, { highWaterMark: MIB });
 }
 
 /** The same id each time, so a lost reply is answered by the next attempt. */

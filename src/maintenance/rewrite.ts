@@ -1,7 +1,7 @@
 // Turns several Parquet files into one, through ClickHouse.
 import { mkdir, open, rm, symlink, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Partition } from '../catalog/catalog.ts';
+import { fileSize, type Partition } from '../catalog/catalog.ts';
 import type { Table, TableColumn } from '../catalog/definitions.ts';
 import { Sandbox, SandboxStopped } from '../clickhouse/sandbox.ts';
 import { quoteName, quoteString } from '../clickhouse/sql-text.ts';
@@ -10,14 +10,14 @@ import type { ColumnType } from '../columns/column-type.ts';
 import { PenstockError, hasCode, messageOf } from '../errors.ts';
 import { readFooterFrom, type FileSizes } from '../storage/footer.ts';
 import type { Storage } from '../storage/storage.ts';
+import { HOUR_MS, MIB } from '../units.ts';
 import { finishFile } from './finish-file.ts';
 import { FILE, columnsOf, numberAt, readAt, readRawFooter, structsAt } from './raw-footer.ts';
 import type { ThriftStruct } from './thrift.ts';
 
-const MIB = 2 ** 20;
 const DOWNLOAD_STEP = 8 * MIB;
 const MAX_MEMORY_BYTES = 1024 * MIB;
-const MAX_CPU_MS = 3_600_000;
+const MAX_CPU_MS = HOUR_MS;
 
 const SETTINGS = {
   max_threads: 1,
@@ -50,7 +50,7 @@ export class DamagedInput extends PenstockError {
   }
 }
 
-export interface Rewritten {
+interface Rewritten {
   /** On local disk, until the next rewrite. */
   readonly file: string;
   readonly rows: number;
@@ -147,9 +147,9 @@ export class Rewriter {
     }
   }
 
-  async *#download({ path, manifestSize, indexSize, dataSize }: Partition): AsyncGenerator<Buffer> {
-    for (let start = 0; start < manifestSize + indexSize + dataSize; start += DOWNLOAD_STEP) {
-      yield await this.#storage.read(path, { start, end: start + DOWNLOAD_STEP });
+  async *#download(input: Partition): AsyncGenerator<Buffer> {
+    for (let start = 0; start < fileSize(input); start += DOWNLOAD_STEP) {
+      yield await this.#storage.read(input.path, { start, end: start + DOWNLOAD_STEP });
     }
   }
 

@@ -1,10 +1,11 @@
-import { setTimeout } from 'node:timers/promises';
 import { maintenanceEvents } from '../telemetry/maintenance-events.ts';
+import { HOUR_MS } from '../units.ts';
+import { pause } from '../waiting.ts';
 import { Maintainer, type MaintenanceState } from './maintainer.ts';
 
 const PAUSE_MS = 60_000;
 const MERGE_MS_PER_TABLE = 120_000;
-const ORPHAN_SEARCH_INTERVAL_MS = 3_600_000;
+const ORPHAN_SEARCH_INTERVAL_MS = HOUR_MS;
 
 /** Merges, expires and removes until the signal aborts. No failure ends it. */
 export async function runMaintenance(
@@ -30,6 +31,6 @@ export async function runMaintenance(
       events.failed('definitions', error);
     }
     // The spread keeps pods that started together from doing the same merges together.
-    await setTimeout(pauseMs * (0.75 + Math.random() / 2), undefined, { signal }).catch(() => {});
+    await pause(pauseMs * (0.75 + Math.random() / 2), signal);
   }
 }

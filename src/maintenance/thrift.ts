@@ -4,7 +4,7 @@
 export const WIRE = { true: 1, false: 2, byte: 3, double: 7, binary: 8, list: 9, struct: 12 };
 
 /** A byte and a double stay as their bytes. The value of a boolean field is in its type. */
-export type ThriftValue = bigint | Buffer | ThriftList | ThriftStruct | undefined;
+type ThriftValue = bigint | Buffer | ThriftList | ThriftStruct | undefined;
 
 export interface ThriftList {
   readonly type: number;

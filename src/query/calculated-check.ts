@@ -1,8 +1,7 @@
 // Finds, before they are applied, the calculated columns that would fail a query.
 import { sqlLibrary, type SqlLibrary } from '../clickhouse/library.ts';
-import { SandboxStopped, type Sandbox } from '../clickhouse/sandbox.ts';
+import { isSqlFault, type Sandbox } from '../clickhouse/sandbox.ts';
 import { quoteString } from '../clickhouse/sql-text.ts';
-import { hasCode } from '../errors.ts';
 import type { CalculatedColumn, Problem, ProjectLibrary, TableColumn } from '../schema/types.ts';
 import { calculatedSql, refusalOf } from './calculated.ts';
 import { createSandbox } from './engine-setup.ts';
@@ -10,7 +9,7 @@ import { DEFAULT_LIMITS } from './limits.ts';
 import { allColumns, storedColumns } from './views.ts';
 import { structureOf } from './workspace.ts';
 
-export interface CalculatingDocument {
+interface CalculatingDocument {
   readonly file: string;
   readonly own: readonly CalculatedColumn[];
   /** The table's calculated columns, which its own may build on. */
@@ -32,7 +31,7 @@ export async function checkCalculated(
       const messages = new Set<string>();
       for (const column of own) {
         await analyse(sandbox, offered, document, column).catch((error: unknown) => {
-          if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
+          if (!isSqlFault(error)) throw error;
           messages.add(error.message.replace(/^the/, 'The'));
         });
       }
@@ -61,7 +60,7 @@ async function analyse(
   try {
     await sandbox.query(`DESCRIBE ${allColumns(read, noRows, calculated)}`);
   } catch (error) {
-    if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
+    if (!isSqlFault(error)) throw error;
     throw refusalOf(column, withoutOurSql(error.message));
   }
 }

@@ -1,10 +1,10 @@
 // The SQL that a view is given for its calculated columns.
 import { checkSelect, soleExpression } from '../clickhouse/guard.ts';
 import type { SqlLibrary } from '../clickhouse/library.ts';
-import { SandboxStopped, type Sandbox } from '../clickhouse/sandbox.ts';
+import { isSqlFault, type Sandbox } from '../clickhouse/sandbox.ts';
 import { quoteString } from '../clickhouse/sql-text.ts';
 import { tokenize } from '../clickhouse/tokens.ts';
-import { PenstockError, hasCode } from '../errors.ts';
+import { PenstockError } from '../errors.ts';
 import type { CalculatedColumn } from '../schema/types.ts';
 import { queryType } from './json-columns.ts';
 import { columnsWanted, outlineOf } from './outline.ts';
@@ -44,7 +44,7 @@ async function checkedExpression(
     await sandbox.install(library);
     return sql.slice('SELECT'.length);
   } catch (error) {
-    if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
+    if (!isSqlFault(error)) throw error;
     throw refusalOf(column, error.message);
   }
 }

@@ -68,7 +68,7 @@ export class Execution {
     if (request.signal?.aborted) this.cancel();
     try {
       // The limits hold even while the catalog or storage keeps us waiting.
-      return await unlessAborted(this.#start(sql, request), signal);
+      return await unlessFailed(this.#start(sql, request), signal);
     } catch (error) {
       throw this.#fail(error);
     }
@@ -176,7 +176,7 @@ export class Execution {
   }
 }
 
-function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+function unlessFailed<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     // A query that ended well is aborted too, with no reason of ours.
     const onAbort = (): void => {

@@ -1,6 +1,6 @@
 import { parquetSchema, type ColumnMetaData } from 'hyparquet';
 import { deserializeTCompactProtocol } from 'hyparquet/src/thrift.js';
-import type { Partition } from '../catalog/catalog.ts';
+import { fileSize, type Partition } from '../catalog/catalog.ts';
 import { readFooter } from '../storage/footer.ts';
 import type { Storage } from '../storage/storage.ts';
 
@@ -21,10 +21,11 @@ const MAX_HEADER_SIZE = 64;
 /** The columns of a file, in its order. Dictionary sizes take a read for each page. */
 export async function readFileColumns(
   storage: Storage,
-  { path, manifestSize, indexSize, dataSize }: Partition,
+  partition: Partition,
   withDictionaries: boolean,
 ): Promise<FileColumn[]> {
-  const { metadata } = await readFooter(storage, path, manifestSize + indexSize + dataSize);
+  const { path } = partition;
+  const { metadata } = await readFooter(storage, path, fileSize(partition));
   const names = parquetSchema(metadata).children.map(({ element }) => element.name);
   const sizes = new Map(names.map((name) => [name, { compressed: 0, uncompressed: 0 }]));
   const chunks = withDictionaries ? metadata.row_groups.flatMap((group) => group.columns) : [];

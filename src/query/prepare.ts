@@ -17,7 +17,7 @@ import { createView } from './views.ts';
 import { createCatalogTable, createMetadataTable } from './virtual-tables.ts';
 import type { Workspace } from './workspace.ts';
 
-export interface QueryContext {
+interface QueryContext {
   readonly catalog: Catalog;
   readonly storage: Storage;
   readonly snapshot: Snapshot;
@@ -26,7 +26,7 @@ export interface QueryContext {
   readonly signal: AbortSignal;
 }
 
-export interface Prepared {
+interface Prepared {
   readonly sql: string;
   readonly partitionsOpened: number;
 }

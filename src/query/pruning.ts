@@ -1,7 +1,6 @@
 // Chooses in the catalog the files that a query has to open.
 import type { Catalog, Partition, PartitionKind } from '../catalog/catalog.ts';
-import { SandboxStopped, type Sandbox } from '../clickhouse/sandbox.ts';
-import { hasCode } from '../errors.ts';
+import { isSqlFault, type Sandbox } from '../clickhouse/sandbox.ts';
 import type { Condition, TimeTest } from './conditions.ts';
 import { EVERYWHERE, cover, intersection, mayHoldRowsOf, union, type Region } from './regions.ts';
 import type { Relation } from './relations.ts';
@@ -49,7 +48,7 @@ async function solve(
     );
     return new Map(tests.map((test, at) => [test, regionsAround(test, Number(row!.edges[at]))]));
   } catch (error) {
-    if (!hasCode(error, 'query_failed') || error instanceof SandboxStopped) throw error;
+    if (!isSqlFault(error)) throw error;
     // The query will meet the same fault, and report it in the user's own words.
     return new Map();
   }

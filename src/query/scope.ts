@@ -26,14 +26,14 @@ export interface Source {
   readonly join: string;
 }
 
-export interface ColumnUse {
+interface ColumnUse {
   readonly source: Source;
   readonly column: string;
   /** The tokens of the column's name, without the qualifier. */
   readonly tokens: readonly Token[];
 }
 
-export type FindRelation = (parts: readonly string[]) => Relation | undefined;
+type FindRelation = (parts: readonly string[]) => Relation | undefined;
 
 /** Filters are read once for each source, on the thread that also serves ingest. */
 const MAX_SOURCES = 32;

@@ -10,7 +10,7 @@ import type { Relation } from './relations.ts';
 import type { ViewContext } from './views.ts';
 import type { Workspace } from './workspace.ts';
 
-export interface VirtualContext extends ViewContext {
+interface VirtualContext extends ViewContext {
   readonly storage: Storage;
   readonly signal: AbortSignal;
 }

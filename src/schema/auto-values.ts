@@ -1,4 +1,4 @@
-const FILENAME_SEGMENTS = 13;
+export const FILENAME_SEGMENTS = 13;
 
 /** What `from_automatic_value` can name. */
 export const AUTO_VALUES: readonly string[] = [

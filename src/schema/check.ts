@@ -14,7 +14,7 @@ import { didYouMean } from './nearest.ts';
 import { counted, hasErrors, quoted } from './problems.ts';
 import type { Parsed } from './types.ts';
 
-export interface CheckOptions {
+interface CheckOptions {
   /** A secret may have been pasted anywhere, so no message shows a value. */
   readonly secretive?: boolean;
   /** An unknown key is an error, and not a warning. */

@@ -6,7 +6,7 @@ import type { ColumnSource } from './types.ts';
 
 type SourceCursor = Cursor<SourceDocument | undefined>;
 
-export interface SourceContext {
+interface SourceContext {
   readonly csv: boolean;
   readonly derivedNames: ReadonlySet<string>;
   /** The column's place in the list, which is its index unless it gives one. */

@@ -10,7 +10,7 @@ import type { CalculatedColumn, DerivedField, OutputColumn, Transform } from './
 
 type ColumnList = Cursor<ColumnDocument[] | undefined>;
 
-export interface ColumnContext {
+interface ColumnContext {
   readonly csv: boolean;
   readonly hasSql: boolean;
   readonly nullValues: readonly string[];

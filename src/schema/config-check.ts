@@ -19,13 +19,13 @@ import { parseTransform } from './transform.ts';
 import type { DefinitionKind, Parsed, Problem, ProjectLibrary, Transform } from './types.ts';
 import { parseView } from './view.ts';
 
-export interface TransformFile {
+interface TransformFile {
   readonly file: string;
   readonly transform: Transform;
   readonly library: ProjectLibrary | undefined;
 }
 
-export interface ConfigCheck {
+interface ConfigCheck {
   readonly problems: Problem[];
   /** Those that are sound so far. What only compiling finds is left to the caller. */
   readonly transforms: TransformFile[];

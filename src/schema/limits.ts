@@ -1,3 +1,4 @@
+import { integerRange, type IntegerKind } from '../columns/column-type.ts';
 import type { LimitsDocument } from './column-schema.ts';
 import type { Cursor } from './cursor.ts';
 import { quoted } from './problems.ts';
@@ -49,11 +50,8 @@ function readBound(bound: Bound, type: TypeSettings): number | bigint | undefine
     case 'string':
     case 'array':
       return readInteger(bound, 'a length', 0n, BigInt(Number.MAX_SAFE_INTEGER));
-    default: {
-      const values = 2n ** BigInt(type.type.replace(/^u?int/, ''));
-      const least = type.type.startsWith('u') ? 0n : -values / 2n;
-      return readInteger(bound, type.type, least, least + values - 1n);
-    }
+    default:
+      return readInteger(bound, type.type, ...integerRange(type.type as IntegerKind));
   }
 }
 

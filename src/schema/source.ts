@@ -1,6 +1,7 @@
+import { SECOND_MS } from '../units.ts';
 import { parseWith } from './check.ts';
 import type { Cursor } from './cursor.ts';
-import { SECOND_MS, parseDuration } from './duration.ts';
+import { parseDuration } from './duration.ts';
 import { readRegistry, readSasl, readTls } from './source-access.ts';
 import { SOURCE_SCHEMA, type SourceSettingsDocument } from './source-schema.ts';
 import type { KafkaSource, Parsed } from './types.ts';
@@ -83,6 +84,11 @@ function readTopic(topic: Cursor<string | undefined>): string | undefined {
   );
 }
 
+/** A pattern must match the whole of a topic's name. */
+export function topicPattern(text: string): RegExp {
+  return new RegExp(`^(?:${text})$`);
+}
+
 function readPatterns(settings: Settings): string[] {
   return settings
     .at('topic_patterns')
@@ -121,7 +127,7 @@ function readDeadLetterTopic(
   const setting = settings.at('dead_letter_topic');
   const topic = readTopic(setting);
   if (topic === undefined) return undefined;
-  if (topics.includes(topic) || patterns.some((text) => RegExp(`^(?:${text})$`).test(topic))) {
+  if (topics.includes(topic) || patterns.some((text) => topicPattern(text).test(topic))) {
     setting.error('The source reads this topic too, so each reject would come round for ever.');
   }
   return topic;

@@ -22,7 +22,7 @@ export interface Named<T> {
   readonly file?: string;
 }
 
-export interface TableDocuments {
+interface TableDocuments {
   readonly table: Named<TableSettings>;
   readonly transforms: readonly Named<Transform>[];
   readonly views: readonly Named<View>[];
@@ -34,7 +34,7 @@ export interface TableDocuments {
   };
 }
 
-export interface TableCheck {
+interface TableCheck {
   /** The earlier columns in their order, then the new ones. */
   readonly columns: TableColumn[];
   readonly problems: Problem[];

@@ -1,6 +1,6 @@
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../units.ts';
 import { parseWith } from './check.ts';
 import type { Cursor } from './cursor.ts';
-import { DAY_MS, MINUTE_MS, SECOND_MS } from './duration.ts';
 import { columnNameProblem } from './names.ts';
 import { quoted } from './problems.ts';
 import { TABLE_SCHEMA, type StreamDocument, type TableSettingsDocument } from './table-schema.ts';

@@ -13,7 +13,7 @@ export interface FileSizes {
   readonly memSize: number;
 }
 
-export interface Footer {
+interface Footer {
   readonly metadata: FileMetaData;
   readonly rows: number;
   readonly sizes: FileSizes;

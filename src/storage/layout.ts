@@ -1,8 +1,7 @@
 // Version 1 of the file layout, which docs/storage.md describes. The catalog holds each file's
 // whole path, so a later layout can live beside this one.
 import { randomUUID } from 'node:crypto';
-
-const HOUR_MS = 3_600_000;
+import { HOUR_MS } from '../units.ts';
 
 /** A file that is not committed this long after it was written must be given up. */
 export const MAX_UNCOMMITTED_MS = 6 * HOUR_MS;
@@ -17,7 +16,7 @@ export interface TablePlace {
   readonly tableUuid: string;
 }
 
-export interface PartitionPlace extends TablePlace {
+interface PartitionPlace extends TablePlace {
   readonly kind: 'rows' | 'rejects';
   readonly minTimeMs: number;
 }

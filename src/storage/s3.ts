@@ -10,6 +10,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { Upload } from '@aws-sdk/lib-storage';
 import { PenstockError, messageOf } from '../errors.ts';
+import { MIB } from '../units.ts';
 import { ContentFailure, chunksOf, type Content } from './content.ts';
 import { LAYOUT_ROOT } from './layout.ts';
 import { checkedFolder, checkedPath } from './paths.ts';
@@ -18,7 +19,7 @@ import { parseS3Location, type S3Location } from './s3-location.ts';
 import type { ByteRange, Storage, StorageAccess, StoredObject } from './storage.ts';
 
 /** With S3's 10,000 parts, a file can reach 80 GB. A smaller file than this is one request. */
-const PART_SIZE = 8 * 1024 * 1024;
+const PART_SIZE = 8 * MIB;
 const PARTS_AT_ONCE = 3;
 
 export class S3Storage implements Storage {

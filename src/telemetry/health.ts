@@ -17,7 +17,7 @@ export interface HealthReport {
   readonly problems: Readonly<Record<string, string>>;
 }
 
-export interface Health {
+interface Health {
   part(name: string): HealthPart;
   liveness(): HealthReport;
   readiness(): HealthReport;

@@ -9,7 +9,7 @@ export interface Exchange {
   readonly status: number;
 }
 
-export interface HttpEvents {
+interface HttpEvents {
   listening(url: string, roles: readonly string[]): void;
   /** No credentials are set. `wanted` is a host that is not bound for that reason. */
   keptToLoopback(wanted: string | undefined): void;

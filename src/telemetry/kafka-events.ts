@@ -9,7 +9,7 @@ interface Place {
 }
 
 /** What a source was doing when it failed. A bounded set, so that it can label a metric. */
-export type SourceStep = 'join' | 'seek' | 'fetch' | 'append' | 'flush' | 'dead_letter' | 'watch';
+type SourceStep = 'join' | 'seek' | 'fetch' | 'append' | 'flush' | 'dead_letter' | 'watch';
 
 /** What one Kafka source reports. It is ready while it has joined and has no trouble. */
 export interface SourceEvents {

@@ -7,7 +7,7 @@ const OUTCOMES = ['ok', 'failed', 'stopped', 'cancelled'] as const;
 /** `stopped` is by the limit on time or on the result's size; `cancelled` is by the caller. */
 export type QueryOutcome = (typeof OUTCOMES)[number];
 
-export interface QueryEvents {
+interface QueryEvents {
   ended(outcome: QueryOutcome, seconds: number, partitionsOpened: number, error: unknown): void;
 }
 

@@ -6,13 +6,13 @@ import { PenstockError, messageOf } from '../errors.ts';
 import { healthOf, type HealthReport } from './health.ts';
 import { perTelemetry, type Telemetry } from './telemetry.ts';
 
-export interface TelemetryAnswer {
+interface TelemetryAnswer {
   readonly status: number;
   readonly contentType: string;
   readonly body: string;
 }
 
-export interface TelemetryServer {
+interface TelemetryServer {
   readonly port: number;
   close(): Promise<void>;
 }

@@ -1,6 +1,5 @@
-import { open, type FileHandle } from 'node:fs/promises';
+import type { FileHandle } from 'node:fs/promises';
 import { HEAD_BYTES, sniff } from './compression/sniff.ts';
-import { startsAsParquet } from './records.ts';
 import { needsDecoding } from './text/decode.ts';
 
 /** The first bytes of a file. Undefined for a pipe, whose bytes can be read only once. */
@@ -12,11 +11,4 @@ export async function headOf(file: FileHandle): Promise<Buffer | undefined> {
 
 export function isPlainText(head: Buffer): boolean {
   return sniff(head) === undefined && !needsDecoding(head, 0, head.length);
-}
-
-/** True for a file that can be read from its footer: not a pipe, and not compressed. */
-export async function isParquetFile(path: string): Promise<boolean> {
-  await using file = await open(path);
-  const head = await headOf(file);
-  return head !== undefined && startsAsParquet(head);
 }

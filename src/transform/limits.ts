@@ -1,5 +1,5 @@
 // Far above real use. Past one, input is refused at once, in bounded memory.
-const MIB = 1024 * 1024;
+import { MIB } from '../units.ts';
 
 /** One record: a JSON row or a CSV line. */
 export const MAX_RECORD_BYTES = 32 * MIB;

@@ -1,11 +1,11 @@
 // The decimals and times that Parquet, Avro and Protobuf all have, as exact values.
 
+import { DAY_MS } from '../units.ts';
 import { Decimal, formatTime, Instant } from './value.ts';
 
 /** The decimal places of a second that a unit has: milli-, micro- or nanoseconds. */
 export type Precision = 3 | 6 | 9;
 
-const DAY_MS = 86_400_000;
 const UNITS_PER_MS = { 3: 1n, 6: 1000n, 9: 1_000_000n };
 // Far beyond any database's decimals. Printing a longer one would take quadratic time.
 const MAX_DECIMAL_BYTES = 1024;
@@ -76,11 +76,6 @@ function signed(bytes: Uint8Array): bigint {
 export function integerOf(value: bigint): number | bigint {
   const number = Number(value);
   return Number.isSafeInteger(number) ? number : value;
-}
-
-export function uuidOf(bytes: Uint8Array): string {
-  const hex = Buffer.from(bytes).toString('hex');
-  return hex.replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }
 
 /** Twelve bytes of months, days and milliseconds, as an ISO 8601 duration. */

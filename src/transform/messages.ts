@@ -11,3 +11,8 @@ export function messagesOf(buffers: readonly Buffer[]): Messages {
     ends,
   };
 }
+
+/** Not a copy. */
+export function messageAt({ bytes, starts, ends }: Messages, index: number): Buffer {
+  return bytes.buffer.subarray(starts[index], ends[index]);
+}

@@ -1,13 +1,13 @@
 import type { Field } from '../columns/column-type.ts';
 import { PenstockError } from '../errors.ts';
-import { DocumentError } from '../schema/problems.ts';
+import { DocumentError, hasErrors } from '../schema/problems.ts';
 import { storedType } from '../schema/stored-type.ts';
 import type { OutputColumn, Problem, ProjectLibrary, Transform } from '../schema/types.ts';
 import { compileType, type CompiledType } from './cells/compile.ts';
 import type { Stage } from './contracts.ts';
 import type { compileDerived } from './derived/formula.ts';
 
-export interface Derivation {
+interface Derivation {
   readonly name: string;
   readonly compute: ReturnType<typeof compileDerived>;
 }
@@ -56,7 +56,7 @@ export async function compilePlan(transform: Transform, library?: ProjectLibrary
   const close = async (): Promise<void> => {
     await Promise.all([scripts?.close(), sql?.close()]);
   };
-  if (problems.some(({ severity }) => severity === 'error')) {
+  if (hasErrors(problems)) {
     await close();
     throw new DocumentError(problems);
   }

@@ -7,7 +7,7 @@ import { formatJson } from './json/format.ts';
 import { MAX_EXPANDED_BYTES } from './limits.ts';
 import type { Value } from './value.ts';
 
-export interface NumberedRecords {
+interface NumberedRecords {
   readonly records: readonly Value[];
   /** From 1. */
   readonly firstNumber: number;
@@ -41,7 +41,8 @@ export function addDecoded(
 }
 
 export function startsAsParquet(bytes: Buffer): boolean {
-  return bytes.toString('latin1', 0, 4) === 'PAR1';
+  // A CSV header may start with these letters, and the format's next byte is never text.
+  return bytes.toString('latin1', 0, 4) === 'PAR1' && !(bytes[4]! >= 0x20 && bytes[4]! < 0x7f);
 }
 
 /** Parquet is read from its end, so a stream of it has to be held whole. */

@@ -2,6 +2,7 @@ import { open } from 'node:fs/promises';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Batch } from '../columns/batch.ts';
 import { Bytes } from '../columns/bytes.ts';
+import { MIB } from '../units.ts';
 import { ChunkReader } from './compression/chunk-reader.ts';
 import { looksCompressed } from './compression/sniff.ts';
 import type { TextReader } from './contracts.ts';
@@ -27,7 +28,7 @@ const MAX_SLICE_BYTES = 512 * 1024;
 const SLICES_FOR_SCRIPTS = 8;
 const SLICES_FOR_SQL = 32;
 // Every row takes room in every column, so a wide transform reads in smaller slices.
-const SLICE_BYTES_TIMES_COLUMNS = 16 * 1024 * 1024;
+const SLICE_BYTES_TIMES_COLUMNS = 16 * MIB;
 
 /** Turns input into rows at the end of a batch, and rejects. Calls must not overlap. */
 export class Transformer {

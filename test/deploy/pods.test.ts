@@ -63,12 +63,11 @@ test(
   'a pool stores its own sources on PostgreSQL and S3',
   { ...needsHelm, ...needsPostgres },
   async (t) => {
-    const [postgres, s3, topic] = await Promise.all([
-      startPostgres(),
-      startS3(),
-      kafka.createTopic(),
-    ]);
-    t.after(() => Promise.all([postgres.close(), s3.close()]));
+    const postgres = await startPostgres();
+    t.after(() => postgres.close());
+    const s3 = await startS3();
+    t.after(() => s3.close());
+    const topic = await kafka.createTopic();
     const values = exampleOn('production.yaml', topic);
     values.catalog.url = Object.assign(new URL(postgres.url), { password: '' }).href;
     values.storage = { url: s3.url, existingSecret: 's3' };

@@ -310,7 +310,12 @@ test('strings that outgrow the encoder’s memory read back, and so do those aft
   const textAt = (n) => `${n}:`.padEnd(n === 3 ? 70 << 20 : 1000, 'abc');
   for (const count of [5, 3]) {
     const texts = Array.from({ length: count }, (_, n) => textAt(n));
-    const path = await write(batchOf(type, texts.map((value) => Buffer.from(value))));
+    const path = await write(
+      batchOf(
+        type,
+        texts.map((value) => Buffer.from(value)),
+      ),
+    );
     assert.deepEqual(
       await duckdb(`SELECT md5(v) AS digest FROM '${path}' ORDER BY n`),
       texts.map((value) => ({ digest: hash('md5', value) })),

@@ -26,8 +26,10 @@ it('no query misses or repeats a row under ingest, merges and kills: SQLite and 
 });
 
 it('the same on PostgreSQL and S3', needsPostgres, async (t) => {
-  const [postgres, s3] = await Promise.all([startPostgres(), startS3()]);
-  t.after(() => Promise.all([postgres.close(), s3.close()]));
+  const postgres = await startPostgres();
+  t.after(() => postgres.close());
+  const s3 = await startS3();
+  t.after(() => s3.close());
   const storage = new S3Storage(s3.url, { credentials: S3_CREDENTIALS });
   await race(t, { catalog: postgres.url, storage: s3.url }, storage, s3.env);
 });

@@ -173,7 +173,7 @@ export async function pipeline(t, kafka, options = {}) {
 }
 
 /** Each replacement is given the real method, and then the arguments. */
-export function withFaults(real, replacements = {}) {
+function withFaults(real, replacements = {}) {
   return new Proxy(real, {
     get(_, name) {
       const member = typeof real[name] === 'function' ? real[name].bind(real) : real[name];

@@ -54,7 +54,11 @@ export async function startPostgres() {
   }
 
   process.on('exit', cleanUp);
-  await start();
+  // A server that never answers would keep the test's process alive.
+  await start().catch((error) => {
+    cleanUp();
+    throw error;
+  });
   return {
     url,
     port,
@@ -83,7 +87,7 @@ export async function postgresQuery(url, text) {
   }
 }
 
-export async function freePort() {
+async function freePort() {
   const probe = createServer().listen(0, '127.0.0.1');
   await once(probe, 'listening');
   const { port } = probe.address();

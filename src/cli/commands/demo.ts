@@ -9,6 +9,7 @@ import { applyChanges } from '../../apply/apply.ts';
 import { Cluster } from '../../kafka/client/cluster.ts';
 import { runWorker } from '../../kafka/worker.ts';
 import { QueryService } from '../../query/service.ts';
+import { MIB } from '../../units.ts';
 import { QUESTIONS, TABLE, TOPIC, definitions, events } from '../demo/sample.ts';
 import { formatTable, print, tell } from '../output.ts';
 import { addExample } from '../settings.ts';
@@ -16,7 +17,7 @@ import { shutdownSignal } from '../signals.ts';
 import { withState, type State } from '../state.ts';
 
 const EVENTS = 10_000;
-const WORKER = { pool: 'demo', maxBufferBytes: 256 * 1024 * 1024, untilCaughtUp: true };
+const WORKER = { pool: 'demo', maxBufferBytes: 256 * MIB, untilCaughtUp: true };
 
 export function define(command: Command): void {
   command

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { DateTime } from 'luxon';
-import type { Partition, PartitionFilter } from '../../catalog/catalog.ts';
+import { fileSize, type Partition, type PartitionFilter } from '../../catalog/catalog.ts';
 import type { Table } from '../../catalog/definitions.ts';
 import { findTable, qualifiedName } from '../../catalog/lookup.ts';
 import { shardOf } from '../../catalog/shard.ts';
@@ -20,7 +20,7 @@ interface Flags extends StateSettings {
 
 export function define(command: Command): void {
   command
-    .description("List a table's live Parquet files, one a line, for other engines to read.")
+    .description("List a table's live Parquet files, one a line, for other engines to read")
     .argument('<table>', 'as project.table')
     .option('--from <time>', 'only files that may have rows at or after this time', parseTime)
     .option('--to <time>', 'only files that may have rows at or before this time', parseTime)
@@ -70,6 +70,6 @@ function describe(partition: Partition, storage: Storage): string {
     min_timestamp: new Date(partition.minTimeMs),
     max_timestamp: new Date(partition.maxTimeMs),
     rows: partition.rows,
-    bytes: partition.manifestSize + partition.indexSize + partition.dataSize,
+    bytes: fileSize(partition),
   });
 }

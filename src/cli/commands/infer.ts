@@ -1,8 +1,8 @@
-import { mkdir, stat, writeFile } from 'node:fs/promises';
+import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { Option, type Command } from 'commander';
 import { PenstockError, messageOf } from '../../errors.ts';
-import { fileError, readDocument } from '../../schema/document-text.ts';
+import { readDocument } from '../../schema/document-text.ts';
 import { counted, valueOrThrow } from '../../schema/problems.ts';
 import { parseSource } from '../../schema/source.ts';
 import type { KafkaSource } from '../../schema/types.ts';
@@ -14,7 +14,9 @@ import {
   type Inference,
   type ProposedTransform,
 } from '../../transform/infer/infer.ts';
+import { MIB } from '../../units.ts';
 import { print, printable, tell } from '../output.ts';
+import { requireFile } from '../paths.ts';
 import { addExample, wholeNumber } from '../settings.ts';
 
 interface Flags {
@@ -28,7 +30,6 @@ interface Flags {
   readonly out?: string;
 }
 
-const MIB = 1024 * 1024;
 const REJECTS_SHOWN = 5;
 
 export function define(command: Command): void {
@@ -73,17 +74,14 @@ async function run(file: string | undefined, flags: Flags): Promise<void> {
 
 async function fromFile(file: string, options: InferOptions): Promise<Inference> {
   if (file === '-') return inferFromStream(process.stdin, options);
-  const found = await stat(file).catch((error: unknown) => {
-    throw fileError(file, error);
-  });
-  if (found.isDirectory()) throw fileError(file, { code: 'EISDIR' });
+  await requireFile(file);
   return inferFromFile(file, options);
 }
 
 async function fromKafka(flags: Flags, options: InferOptions): Promise<Inference> {
   const source = await sourceOf(flags);
   // A file needs none of Kafka's libraries.
-  const { sampleTopics } = await import('../topic-sample.ts');
+  const { sampleTopics } = await import('../../kafka/sample.ts');
   const { createSchemaLookup } = await import('../../kafka/registry.ts');
   const messages = await sampleTopics(source, {
     messages: flags.messages,

@@ -26,7 +26,7 @@ interface Flags extends StateSettings {
 
 export function define(command: Command): void {
   command
-    .description('Load files into a table. Each file is stored whole or not at all.')
+    .description('Load files into a table, each whole or not at all')
     .argument('<project.table>', 'the table')
     .argument('<files...>', 'the files to load; - is standard input')
     .option('--transform <name>', "the transform to use, in place of the table's default")

@@ -3,6 +3,7 @@ import type { Catalog } from '../../catalog/catalog.ts';
 import { PenstockError } from '../../errors.ts';
 import { isChosen, readStanding, resetOffsets, type ResetTarget } from '../../kafka/offsets.ts';
 import { allSources, findSources, type Source } from '../../kafka/sources.ts';
+import { parseTime } from '../../schema/time-text.ts';
 import { formatTable, print, tell } from '../output.ts';
 import { addExample, addStateSettings, wholeNumber, type StateSettings } from '../settings.ts';
 import { withState } from '../state.ts';
@@ -13,8 +14,6 @@ interface Flags extends StateSettings {
   readonly reset?: ResetTarget;
   readonly dryRun?: boolean;
 }
-
-const TIME = /^(\d{4}-\d\d-\d\d)(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/;
 
 export function define(command: Command): void {
   command
@@ -32,12 +31,8 @@ export function define(command: Command): void {
 function parseTarget(text: string): ResetTarget {
   if (text === 'earliest' || text === 'latest') return text;
   if (/^\d{1,15}$/.test(text)) return { offset: Number(text) };
-  const day = TIME.exec(text)?.[1];
-  const timeMs = Date.parse(text);
-  // Date.parse would take 30 February for a day in March.
-  if (day !== undefined && timeMs >= 0 && new Date(day).toISOString().startsWith(day)) {
-    return { timeMs };
-  }
+  const timeMs = parseTime(text);
+  if (timeMs !== undefined && timeMs >= 0) return { timeMs };
   throw new InvalidArgumentError(
     'Give earliest, latest, an offset, or a time with its zone, such as 2026-03-01T08:00:00Z.',
   );

@@ -14,7 +14,7 @@ interface Flags extends StateSettings, QuerySettings {
 
 export function define(command: Command): void {
   command
-    .description('Run ClickHouse SQL over the tables.')
+    .description('Run ClickHouse SQL over the tables')
     .argument('[sql]', 'one SELECT, SHOW or DESCRIBE; without it, standard input is read')
     .option(
       '--format <name>',

@@ -20,7 +20,7 @@ interface Flags extends StateSettings {
 
 export function define(command: Command): void {
   command
-    .description("Run a table's rejects through the mended transform, and store each just once.")
+    .description("Run a table's rejects through the mended transform, and store each just once")
     .argument('<project.table>', 'the table')
     .option('--transform <name>', 'the transform to use, in place of the one that refused each')
     .option('--dry-run', 'count what would be stored, and change nothing')

@@ -2,9 +2,9 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { PenstockError } from '../../errors.ts';
 import { formatHash, hashPassword } from '../../http/access/passwords.ts';
 import type { UserSettings } from '../../http/access/users.ts';
-import { MIB } from '../../http/budget.ts';
 import type { HttpRole } from '../../http/server.ts';
 import { MAX_EXPANDED_BYTES } from '../../transform/limits.ts';
+import { MIB } from '../../units.ts';
 import { print } from '../output.ts';
 import { readPassword } from '../password-prompt.ts';
 import { addQuerySettings, queryLimits, type QuerySettings } from '../query-settings.ts';
@@ -29,7 +29,7 @@ interface ServeSettings extends ServiceSettings, UserSettings, QuerySettings {
 type Task = (signal: AbortSignal) => Promise<unknown>;
 
 export function define(command: Command): void {
-  command.description('serve the HTTP API, consume Kafka sources and maintain tables');
+  command.description('Serve the HTTP API, consume Kafka sources and maintain tables');
   addHttpSettings(command);
   addQuerySettings(command);
   addServiceSettings(command);
@@ -38,7 +38,7 @@ export function define(command: Command): void {
 
   const hash = command
     .command('hash-password')
-    .description('hash the password on standard input, for --users or --users-file')
+    .description('Hash the password on standard input, for --users or --users-file')
     .action(async () => print(`${formatHash(await hashPassword(await readPassword()))}\n`));
   addExample(hash, 'echo "shipper:ingest:$(penstock serve hash-password)" >> users.txt');
 }

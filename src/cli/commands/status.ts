@@ -4,6 +4,7 @@ import type { Table } from '../../catalog/definitions.ts';
 import { allTables, findTable, qualifiedName } from '../../catalog/lookup.ts';
 import { readStanding } from '../../kafka/offsets.ts';
 import { groupOf, sourcesOf, type Source } from '../../kafka/sources.ts';
+import { MIB } from '../../units.ts';
 import { formatTable, print, tell } from '../output.ts';
 import { addExample, addStateSettings, type StateSettings } from '../settings.ts';
 import { withState } from '../state.ts';
@@ -95,7 +96,7 @@ function forTerminal(tables: readonly TableStatus[]): string {
   const tableRows = tables.map((table) => [
     table.table,
     ...[table.rows, table.rejects, table.files].map(count),
-    `${(table.bytes / 2 ** 20).toFixed(1)} MiB`,
+    `${(table.bytes / MIB).toFixed(1)} MiB`,
     age(table.newest_row),
     age(table.last_commit),
   ]);

@@ -1,16 +1,17 @@
-import { readdir, stat } from 'node:fs/promises';
+import { readdir } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
 import { PenstockError } from '../../errors.ts';
 import { parseCases, type TestCase } from '../../schema/cases.ts';
 import { CASES_SUFFIX } from '../../schema/config-folder.ts';
-import { fileError, readDocument } from '../../schema/document-text.ts';
+import { readDocument } from '../../schema/document-text.ts';
 import { counted, valueOrThrow } from '../../schema/problems.ts';
 import { parseTime } from '../../schema/time-text.ts';
 import { differences, type Difference, type Result } from '../../transform/cases/difference.ts';
 import { Instant, valueOf, type Value } from '../../transform/value.ts';
 import { openTrial, runTrial, type Trial, type TrialInput } from '../dry-run.ts';
 import { print, printable, tell } from '../output.ts';
+import { isFolder, requireFile } from '../paths.ts';
 import { addExample } from '../settings.ts';
 
 interface Tally {
@@ -66,13 +67,6 @@ async function findCases(path: string): Promise<string[]> {
   return files;
 }
 
-async function isFolder(path: string): Promise<boolean> {
-  const found = await stat(path).catch((error: unknown) => {
-    throw fileError(path, error);
-  });
-  return found.isDirectory();
-}
-
 async function runFile(file: string, tally: Tally): Promise<void> {
   const document = await readDocument(file);
   const transformFile = `${file.slice(0, -CASES_SUFFIX.length)}.json`;
@@ -104,7 +98,7 @@ async function runCase(trial: Trial, testCase: TestCase, dir: string): Promise<R
 async function inputOf({ input }: TestCase, dir: string): Promise<TrialInput> {
   if ('text' in input) return { kind: 'sample', text: input.text };
   const path = resolve(dir, input.file);
-  if (await isFolder(path)) throw fileError(path, { code: 'EISDIR' });
+  await requireFile(path);
   return { kind: 'file', path };
 }
 

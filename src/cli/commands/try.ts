@@ -1,13 +1,12 @@
-import { stat } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { PenstockError } from '../../errors.ts';
-import { fileError } from '../../schema/document-text.ts';
 import { formatProblem } from '../../schema/problems.ts';
 import { formatText } from '../../transform/json/format.ts';
 import type { Plan } from '../../transform/plan.ts';
 import { formatRow, type StoredRow } from '../../transform/stored-rows.ts';
 import { openTrial, runTrial, type Trial, type TrialInput } from '../dry-run.ts';
 import { formatTable, print, printable, tell } from '../output.ts';
+import { requireFile } from '../paths.ts';
 import { addExample, variablesOption } from '../settings.ts';
 
 interface Options {
@@ -20,7 +19,7 @@ const RECORD_SHOWN = 200;
 
 export function define(command: Command): void {
   command
-    .description('run a transform on a file, or on its sample_data, and store nothing')
+    .description('Run a transform on a file, or on its sample_data, and store nothing')
     .argument('<transform>', "the transform's JSON file")
     .argument('[file]', 'the input; - for standard input')
     .addOption(variablesOption())
@@ -62,10 +61,7 @@ async function run(transform: string, file: string | undefined, options: Options
 async function inputOf(trial: Trial, file: string | undefined): Promise<TrialInput> {
   if (file === '-') return { kind: 'stream', chunks: process.stdin };
   if (file !== undefined) {
-    const found = await stat(file).catch((error: unknown) => {
-      throw fileError(file, error);
-    });
-    if (found.isDirectory()) throw fileError(file, { code: 'EISDIR' });
+    await requireFile(file);
     return { kind: 'file', path: file };
   }
   const { sample } = trial.plan.transform;

@@ -1,13 +1,12 @@
-import { stat } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { PenstockError } from '../../errors.ts';
 import { checkCalculatedInFolder } from '../../apply/calculated.ts';
 import { checkFile, checkFolder } from '../../schema/config-check.ts';
-import { fileError } from '../../schema/document-text.ts';
 import { counted, formatProblem, hasErrors, inFile } from '../../schema/problems.ts';
 import type { Problem } from '../../schema/types.ts';
 import { checkTransform } from '../../transform/plan.ts';
 import { print, tell } from '../output.ts';
+import { isFolder } from '../paths.ts';
 import { addExample } from '../settings.ts';
 
 export function define(command: Command): void {
@@ -33,14 +32,12 @@ async function run(paths: string[], { strict = false }: { strict?: boolean }): P
 }
 
 async function problemsIn(path: string): Promise<Problem[]> {
-  const stats = await stat(path).catch((error: unknown) => {
-    throw fileError(path, error);
-  });
-  const { problems, transforms } = await (stats.isDirectory() ? checkFolder : checkFile)(path);
+  const folder = await isFolder(path);
+  const { problems, transforms } = await (folder ? checkFolder : checkFile)(path);
   for (const { file, transform, library } of transforms) {
     problems.push(...inFile(await checkTransform(transform, library), file));
   }
-  if (stats.isDirectory() && !hasErrors(problems)) {
+  if (folder && !hasErrors(problems)) {
     problems.push(...(await checkCalculatedInFolder(path)));
   }
   return [...Map.groupBy(problems, ({ file }) => file).values()].flat();

@@ -7,7 +7,7 @@ import { Tokens } from './tokens.ts';
 import { mayAct, type User, type UserRole } from './users.ts';
 
 /** Who may call a route: those with a role, any user, or anyone at all. */
-export type Access = UserRole | 'user' | 'public';
+type Access = UserRole | 'user' | 'public';
 
 declare module 'fastify' {
   interface FastifyContextConfig {

@@ -1,4 +1,5 @@
 import { createHmac, randomBytes } from 'node:crypto';
+import { Turns } from '../../waiting.ts';
 import { HttpError } from '../errors.ts';
 import { matchesHash } from './passwords.ts';
 import type { User } from './users.ts';
@@ -22,7 +23,7 @@ export class Logins {
   /** By name and address, the first to expire first. */
   readonly #failures = new Map<string, Failures>();
   /** Hashes run one at a time, because they share a thread pool with files and zlib. */
-  #lastCheck: Promise<unknown> = Promise.resolve();
+  readonly #hashing = new Turns();
   #waitingChecks = 0;
 
   /** There must be at least one user. */
@@ -69,10 +70,9 @@ export class Logins {
     const user = this.#users.get(name);
     // An unknown name costs a hash too, so that the time taken does not tell which names exist.
     const { hash } = user ?? this.#users.values().next().value!;
-    const matches = this.#lastCheck.then(() => matchesHash(password, hash));
     this.#waitingChecks++;
-    this.#lastCheck = Promise.allSettled([matches]).then(() => this.#waitingChecks--);
-    return (await matches) ? user : undefined;
+    const matches = this.#hashing.run(() => matchesHash(password, hash));
+    return (await matches.finally(() => this.#waitingChecks--)) ? user : undefined;
   }
 
   #forgetExpired(nowMs: number): void {

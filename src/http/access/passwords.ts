@@ -1,4 +1,5 @@
 import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
+import { MIB } from '../../units.ts';
 
 interface Cost {
   readonly logN: number;
@@ -13,7 +14,7 @@ export interface PasswordHash extends Cost {
 
 // One of OWASP's equivalent settings for scrypt: the one that takes 32 MiB.
 const COST: Cost = { logN: 15, r: 8, p: 3 };
-const MAX_MEMORY_BYTES = 256 * 1024 * 1024;
+const MAX_MEMORY_BYTES = 256 * MIB;
 const SALT_BYTES = 16;
 const KEY_BYTES = 32;
 const PHC_STRING =

@@ -5,7 +5,7 @@ import { describePath } from '../../catalog/lookup.ts';
 import { hasCode } from '../../errors.ts';
 import { applyChanges } from '../../apply/apply.ts';
 import { httpEvents } from '../../telemetry/http-events.ts';
-import { MIB } from '../budget.ts';
+import { MIB } from '../../units.ts';
 import type { Context } from '../context.ts';
 import { HttpError } from '../errors.ts';
 import { originOf } from '../request.ts';

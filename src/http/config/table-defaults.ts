@@ -1,6 +1,6 @@
-import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../schema/duration.ts';
 import { valueOrThrow } from '../../schema/problems.ts';
 import { parseTable } from '../../schema/table.ts';
+import { DAY_MS, MINUTE_MS, SECOND_MS } from '../../units.ts';
 import type { Fields } from './documents.ts';
 
 const UNSET = valueOrThrow(parseTable({}));

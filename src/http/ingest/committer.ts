@@ -1,7 +1,7 @@
 import { Plans } from '../../ingest/plans.ts';
-import { MIB } from '../budget.ts';
+import { MIB } from '../../units.ts';
+import { Slots } from '../../waiting.ts';
 import type { Context } from '../context.ts';
-import { Slots } from '../slots.ts';
 import { commitGroup, type GroupOptions } from './group.ts';
 import { runsUntrustedCode, type Submission, type Ticket, type Verdict } from './submission.ts';
 

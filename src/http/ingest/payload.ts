@@ -7,9 +7,10 @@ import { describeBytes, looksCompressed } from '../../transform/compression/snif
 import { BadInput } from '../../transform/fault.ts';
 import { startsAsParquet } from '../../transform/records.ts';
 import { toUtf8 } from '../../transform/text/decode.ts';
-import { MIB, type Lease } from '../budget.ts';
+import { MIB } from '../../units.ts';
+import { Turns } from '../../waiting.ts';
+import type { Lease } from '../budget.ts';
 import { HttpError } from '../errors.ts';
-import { Slots } from '../slots.ts';
 
 type Format = Transform['format']['type'];
 
@@ -58,7 +59,7 @@ export function contentEncodingOf(header = ''): Compression[] {
 export class Expander {
   readonly #maxBytes: number;
   /** A large body's size is unknown until the end, so only one at a time is outside the budget. */
-  readonly #large = new Slots(1);
+  readonly #large = new Turns();
 
   constructor(maxBytes: number) {
     this.#maxBytes = maxBytes;

@@ -1,11 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Transform } from '../../schema/types.ts';
+import { MIB } from '../../units.ts';
 import { HttpError } from '../errors.ts';
 
 const SLICE_BYTES = 256 * 1024;
 const UNTRUSTED_SLICE_BYTES = 16 * 1024;
 // Even `{}` takes room in every column, so a wide transform gets less at a time.
-const MAX_BYTES_TIMES_COLUMNS = 16 * 1024 * 1024;
+const MAX_BYTES_TIMES_COLUMNS = 16 * MIB;
 const MAX_TRANSFORM_MS = 120_000;
 
 /** How much of a body is transformed between checks on time and memory. */

@@ -26,7 +26,7 @@ export interface FileContent {
   readonly sortedBy: readonly string[];
 }
 
-export interface ParquetFile extends FileSizes {
+interface ParquetFile extends FileSizes {
   readonly chunks: readonly Uint8Array[];
 }
 

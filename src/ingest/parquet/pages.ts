@@ -1,3 +1,4 @@
+import { MIB } from '../../units.ts';
 import { bytesValues } from './bytes-values.ts';
 import type { Body, Encoder } from './encoder.ts';
 import { flatLevels } from './flat-levels.ts';
@@ -11,7 +12,7 @@ import type { Encoding } from './structures.ts';
 import type { Bounds, Values } from './values.ts';
 
 const PAGE_ROWS = 1 << 15;
-const PAGE_BYTES = 1 << 20;
+const PAGE_BYTES = MIB;
 
 export interface DataPage {
   readonly body: Body;

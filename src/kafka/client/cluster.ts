@@ -7,16 +7,16 @@ import { requestMetadata, type Topic } from './metadata.ts';
 import { byLeader, byTopic, nameOf, type LivePartition } from './partitions.ts';
 import { formatAddress, parseAddress, type Address } from './socket.ts';
 
-export type ClusterSettings = Pick<KafkaSource, 'bootstrapServers' | 'tls' | 'sasl'>;
+type ClusterSettings = Pick<KafkaSource, 'bootstrapServers' | 'tls' | 'sasl'>;
 
 /**
  * A place in a log. `end` is where committed records end, and `last` where all records do; they
  * differ while a transaction is open. A time means the first record stamped then or later.
  */
-export type LogPlace = 'start' | 'end' | 'last' | { readonly timeMs: number };
+type LogPlace = 'start' | 'end' | 'last' | { readonly timeMs: number };
 
 /** What the leaders said of some partitions, by name. One that did not answer is left out. */
-export interface FoundOffsets {
+interface FoundOffsets {
   readonly offsets: ReadonlyMap<string, number>;
   readonly error: KafkaError | undefined;
 }

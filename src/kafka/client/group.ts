@@ -22,7 +22,7 @@ export interface Generation {
   readonly ended: AbortSignal;
 }
 
-export interface GroupOffset extends TopicPartition {
+interface GroupOffset extends TopicPartition {
   readonly offset: number;
 }
 

@@ -4,6 +4,7 @@
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { Mechanism, SASLOptions } from 'kafkajs';
+import { HOUR_MS } from '../../units.ts';
 
 interface ByTopic<T> {
   readonly topic: string;
@@ -22,7 +23,7 @@ interface Member {
 }
 
 /** A request that we encode ourselves, because kafkajs lacks its version or decodes it slowly. */
-export interface RawRequest<T> {
+interface RawRequest<T> {
   readonly apiKey: number;
   readonly apiVersion: number;
   readonly body: Buffer;
@@ -74,7 +75,7 @@ export interface Broker {
   }): Promise<unknown>;
 }
 
-export interface BrokerOptions {
+interface BrokerOptions {
   readonly host: string;
   readonly port: number;
   readonly sasl: SASLOptions | Mechanism | undefined;
@@ -115,7 +116,7 @@ export const { MemberMetadata, MemberAssignment } = internal<
 >('consumer/assignerProtocol');
 
 // Longer than any time-out of ours, which are the ones that count.
-const NEVER_MS = 3_600_000;
+const NEVER_MS = HOUR_MS;
 const ignore = (): void => {};
 // Every failure reaches the caller as an error, and is logged there.
 const SILENT = {

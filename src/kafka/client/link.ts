@@ -8,7 +8,7 @@ import { createBroker, type Broker } from './kafkajs.ts';
 import { saslOptions } from './sasl.ts';
 import { formatAddress, openSocket, type Address } from './socket.ts';
 
-export type Security = Pick<KafkaSource, 'tls' | 'sasl'>;
+type Security = Pick<KafkaSource, 'tls' | 'sasl'>;
 
 /** Gives the buffer that a response of this size is read into. */
 export type Allocate = (size: number) => Buffer;

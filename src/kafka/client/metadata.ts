@@ -15,7 +15,7 @@ export interface Topic {
   readonly partitions: readonly LivePartition[];
 }
 
-export interface Metadata {
+interface Metadata {
   readonly throttleMs: number;
   readonly clusterId: string;
   readonly brokers: readonly Address[];

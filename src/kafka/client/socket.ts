@@ -1,5 +1,6 @@
 import { connect as connectPlain, isIP, type OnReadOpts, type Socket } from 'node:net';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { MIB } from '../../units.ts';
 
 export interface Address {
   readonly host: string;
@@ -7,14 +8,14 @@ export interface Address {
 }
 
 /** Where a socket's responses go, less their lengths. */
-export interface FrameSink {
+interface FrameSink {
   allocate(size: number): Buffer;
   onFrame(frame: Buffer): void;
 }
 
 const LENGTH_BYTES = 4;
 // Above any real response, and below what a TLS alert or "HTTP" gives when read as a length.
-const MAX_FRAME_BYTES = 300 * 1024 * 1024;
+const MAX_FRAME_BYTES = 300 * MIB;
 const KEEP_ALIVE_MS = 30_000;
 
 export function parseAddress(text: string): Address {

@@ -1,9 +1,10 @@
 import { Bytes } from '../../columns/bytes.ts';
 import { BadInput } from '../../transform/fault.ts';
 import { MAX_EXPANDED_BYTES } from '../../transform/limits.ts';
+import { MIB } from '../../units.ts';
 
 const FIRST_BYTES = 64 * 1024;
-const MAX_KEPT_BYTES = 8 * 1024 * 1024;
+const MAX_KEPT_BYTES = 8 * MIB;
 
 /** Where batches are decompressed, one after another, and which is then used again. */
 export class Arena {

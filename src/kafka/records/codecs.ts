@@ -3,6 +3,7 @@ import { uncompressSync } from 'snappy';
 import { messageOf } from '../../errors.ts';
 import { BadInput } from '../../transform/fault.ts';
 import { MAX_EXPANDED_BYTES } from '../../transform/limits.ts';
+import { MIB } from '../../units.ts';
 import { tooLarge, type Arena } from './arena.ts';
 import { expandLz4 } from './lz4.ts';
 
@@ -41,7 +42,7 @@ export function expand(codec: number, data: Buffer, arena: Arena): void {
 
 /** A chunk that is likely to hold all of the output spares Node a join. */
 function zlibOptions(data: Buffer): { chunkSize: number; maxOutputLength: number } {
-  const chunkSize = Math.min(Math.max(data.length * 10, 4096), 2 * 1024 * 1024);
+  const chunkSize = Math.min(Math.max(data.length * 10, 4096), 2 * MIB);
   return { chunkSize, maxOutputLength: MAX_EXPANDED_BYTES };
 }
 

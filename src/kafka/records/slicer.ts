@@ -1,6 +1,7 @@
 import { Bytes } from '../../columns/bytes.ts';
 import { BadInput } from '../../transform/fault.ts';
 import type { Messages } from '../../transform/input.ts';
+import { MIB } from '../../units.ts';
 import { Arena } from './arena.ts';
 import { BATCH_HEADER_BYTES, type Haul, type RecordBatch } from './batches.ts';
 import { expand } from './codecs.ts';
@@ -17,7 +18,7 @@ export interface Slice {
 
 // Enough to spread the cost of a step, and little enough to stay in the processor's cache and to
 // let heartbeats out between steps.
-const SLICE_BYTES = 1024 * 1024;
+const SLICE_BYTES = MIB;
 
 /** Cuts hauls into slices. Uncompressed records stay where the socket put them. */
 export class Slicer {

@@ -18,7 +18,7 @@ export function numeralText(value: Value): string | undefined {
   return NUMERAL.test(text) ? text : undefined;
 }
 
-export interface Scaled {
+interface Scaled {
   /** Cut towards zero. A number with too many digits becomes one that is merely out of range. */
   readonly whole: bigint;
   /** False when a fraction was cut off. */

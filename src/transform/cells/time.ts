@@ -1,5 +1,5 @@
 import { Bytes } from '../../columns/bytes.ts';
-import type { Resolution } from '../../columns/column-type.ts';
+import { STORABLE_TIMES, type Resolution } from '../../columns/column-type.ts';
 import type { NumberColumn } from '../../columns/number-column.ts';
 import type { EpochUnit } from '../../schema/types.ts';
 import type { Staging } from '../contracts.ts';
@@ -10,12 +10,6 @@ import type { TimeParser } from '../time/parser.ts';
 import { formatTime, Instant, type Value } from '../value.ts';
 import { BaseCell, isBlank, refuse } from './base.ts';
 import { numeralText, refuseNumber, scale } from './numerals.ts';
-
-/** From the first instant that can be stored up to, but not including, the second. */
-const RANGES: Record<Resolution, readonly [number, number]> = {
-  s: [0, 2 ** 32 * 1000],
-  ms: [Date.UTC(1925, 0), Date.UTC(2284, 0)],
-};
 
 /** The power of ten that turns each unit into milliseconds. */
 const SHIFTS: Record<EpochUnit, number> = { s: 3, cs: 1, ms: 0, us: -3, ns: -6 };
@@ -30,7 +24,8 @@ abstract class TimeCell extends BaseCell {
   constructor(column: NumberColumn, resolution: Resolution) {
     super();
     this.#column = column;
-    [this.#from, this.#until] = RANGES[resolution];
+    this.#from = STORABLE_TIMES[resolution].from;
+    this.#until = STORABLE_TIMES[resolution].until;
   }
 
   /** Epoch milliseconds, or a fault. */
@@ -58,7 +53,7 @@ export class DatetimeCell extends TimeCell {
 
   constructor(column: NumberColumn, resolution: Resolution, { parse, shape }: TimeFormat) {
     super(column, resolution);
-    const [least, until] = RANGES[resolution];
+    const { from: least, until } = STORABLE_TIMES[resolution];
     this.staging = shape && { column, takes: 'times', shape, least, most: until - 1 };
     this.#parse = parse;
   }
@@ -95,7 +90,7 @@ export class EpochCell extends TimeCell {
     this.#shift = SHIFTS[unit];
     this.#factor = 10 ** Math.abs(this.#shift);
     const factor = this.#factor;
-    const most = Math.floor((RANGES[resolution][1] - 1) / factor);
+    const most = Math.floor((STORABLE_TIMES[resolution].until - 1) / factor);
     if (this.#shift >= 0) this.staging = { column, takes: 'integers', least: 0, most, factor };
   }
 

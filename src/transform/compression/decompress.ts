@@ -1,5 +1,6 @@
 import { gunzipSync, inflateSync, type Zlib, type zstdDecompressSync } from 'node:zlib';
 import type { Compression } from '../../schema/types.ts';
+import { MIB } from '../../units.ts';
 import { BadInput } from '../fault.ts';
 import { bunzip2 } from './bzip2.ts';
 import { ChunkReader, type Chunks } from './chunk-reader.ts';
@@ -20,7 +21,7 @@ const DECODERS: Record<Compression, (input: ChunkReader) => AsyncIterable<Buffer
 /** An archive can be made to hold itself. */
 const MAX_UNDECLARED_LAYERS = 4;
 /** Output up to this size takes a few milliseconds, which the event loop can spare. */
-const MAX_BLOCKING_BYTES = 1024 * 1024;
+const MAX_BLOCKING_BYTES = MIB;
 
 /** Undoes the layers from the last to the first. With none given, it goes by the magic bytes. */
 export async function decompress(

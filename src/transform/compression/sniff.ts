@@ -5,7 +5,7 @@ import type { Compression } from '../../schema/types.ts';
 /** Enough of the start of an input to tell what it is. */
 export const HEAD_BYTES = 512;
 
-export interface Packing {
+interface Packing {
   /** As it reads after "the bytes look like". */
   readonly name: string;
   /** Undefined for a kind that is recognised only to be refused by name. */

@@ -2,13 +2,13 @@
 import { isUtf8 } from 'node:buffer';
 import type { Bytes } from '../../columns/bytes.ts';
 import type { CsvFormat } from '../../schema/types.ts';
+import { BACKSLASH } from '../ascii.ts';
 import { describeValue } from '../describe.ts';
 import type { Layout } from './layout.ts';
 import { CsvScanner } from './scanner.ts';
 import type { SplitValues } from './split-values.ts';
 import type { Width } from './width.ts';
 
-const BACKSLASH = 0x5c;
 const IS_JSON = 'it looks like JSON, and not like CSV';
 const USUAL_DELIMITERS = Buffer.from(',;\t|\x01 ');
 

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { Bytes } from '../../columns/bytes.ts';
 import type { CsvFormat, Transform } from '../../schema/types.ts';
+import { MIB } from '../../units.ts';
 import { FAILED } from '../ascii.ts';
 import type { Rows, TextReader } from '../contracts.ts';
 import { BadInput } from '../fault.ts';
@@ -17,7 +18,7 @@ import { type Sample, type Width, Widths } from './width.ts';
 
 /** The first records of an input settle its width, and are where a header is looked for. */
 const SAMPLE_RECORDS = 32;
-const SAMPLE_BYTES = 1024 * 1024;
+const SAMPLE_BYTES = MIB;
 const HEADER_RECORDS = 3;
 /** Fields kept beyond those that are read, to show in messages. */
 const SPARE_FIELDS = 8;

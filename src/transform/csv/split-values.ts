@@ -1,9 +1,8 @@
 // Tells a record with a comma too many inside a value from one with spare fields at its end.
+import { COMMA, SPACE } from '../ascii.ts';
 import type { Layout } from './layout.ts';
 import type { CsvScanner } from './scanner.ts';
 
-const COMMA = 0x2c;
-const SPACE = 0x20;
 /** Enough of a field to judge it, and to show it. */
 const SHOWN_BYTES = 40;
 /** As in 3,14 and 1.234,5. */
@@ -13,7 +12,7 @@ const THOUSANDS_COMMA = /^\s*[-+]?[1-9]\d{0,2},\d{3}(\.\d+)?\s*$/;
 /** A point that cannot be one between thousands. */
 const DECIMAL_POINT = /\.(?!\d{3}(\D|$))\d/;
 
-export interface SplitValue {
+interface SplitValue {
   readonly kind: 'number' | 'text';
   /** The two halves, with their comma. */
   readonly text: string;

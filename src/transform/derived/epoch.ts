@@ -2,13 +2,13 @@
 import { DateTime } from 'luxon';
 import { Bytes } from '../../columns/bytes.ts';
 import { PenstockError } from '../../errors.ts';
+import { MINUTE_MS } from '../../units.ts';
 import { ISO_8601 } from '../time/iso.ts';
 import { createParser } from '../time/parser.ts';
 import { UTC, regionZone, type Zone } from '../time/zones.ts';
 import { compileJoda } from './joda.ts';
 
 const DEFAULT_ZONE = 'America/Los_Angeles';
-const MINUTE_MS = 60_000;
 const MAX_TEXT_BYTES = 256;
 
 // Intl takes other three-letter names too, with surprising meanings: its BST is in Bangladesh.

@@ -9,7 +9,7 @@ import { Decimal, Instant, type Value } from '../value.ts';
 import { checkedZone, compileDaysAgo, compileTimeText } from './epoch.ts';
 
 /** `source` is the value at the field's path; `lookup` finds an auto value or a variable. */
-export type Formula = (source: Value, lookup: (name: string) => Value, nowMs: number) => Value;
+type Formula = (source: Value, lookup: (name: string) => Value, nowMs: number) => Value;
 
 type Present = NonNullable<Value>;
 type Refuse = (value: Present, cause: string) => never;

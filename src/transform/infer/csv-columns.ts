@@ -6,7 +6,7 @@ import type { GuessedColumn } from './guess.ts';
 import { guessText, isPlaceholder } from './scalars.ts';
 import { looksLikeTime } from './times.ts';
 
-export interface CsvGuess {
+interface CsvGuess {
   readonly details: FormatDetailsDocument;
   readonly columns: GuessedColumn[];
   readonly records: number;

@@ -10,7 +10,7 @@ export interface CsvLine {
   readonly place: number;
 }
 
-export interface CsvText {
+interface CsvText {
   readonly lines: readonly CsvLine[];
   /** Records whose quotes do not close as they should. */
   readonly damaged: number;

@@ -1,18 +1,19 @@
 // Proposes a transform from a sample, and proves it by running it on that sample.
 import { open } from 'node:fs/promises';
 import type { ColumnDocument } from '../../schema/column-schema.ts';
-import { DAY_MS } from '../../schema/duration.ts';
 import { valueOrThrow } from '../../schema/problems.ts';
 import type { TransformSettingsDocument } from '../../schema/transform-schema.ts';
 import { parseTransform } from '../../schema/transform.ts';
+import { DAY_MS } from '../../units.ts';
 import { ChunkReader } from '../compression/chunk-reader.ts';
 import { decompress, decompressStream } from '../compression/decompress.ts';
+import { HEAD_BYTES } from '../compression/sniff.ts';
 import { BadInput } from '../fault.ts';
 import { headOf } from '../files.ts';
 import type { Reject, SchemaLookup } from '../input.ts';
 import { MAX_EXPANDED_BYTES } from '../limits.ts';
 import { compilePlan } from '../plan.ts';
-import { gather } from '../records.ts';
+import { gather, startsAsParquet } from '../records.ts';
 import { toUtf8, toUtf8Stream } from '../text/decode.ts';
 import { Transformer } from '../transformer.ts';
 import { proposeColumns } from './proposal.ts';
@@ -43,7 +44,9 @@ export interface Inference {
 export async function inferFromFile(path: string, options: InferOptions): Promise<Inference> {
   await using file = await open(path);
   const head = await headOf(file);
-  if (head && isParquet(head)) return conclude(await surveyParquet([path], options.sampleBytes));
+  if (head && startsAsParquet(head)) {
+    return conclude(await surveyParquet([path], options.sampleBytes));
+  }
   return await inferFromStream(file.createReadStream({ autoClose: false }), options);
 }
 
@@ -53,7 +56,7 @@ export async function inferFromStream(
 ): Promise<Inference> {
   const content = new ChunkReader(decompressStream(chunks, []));
   try {
-    if (isParquet(await content.peek(4))) {
+    if (startsAsParquet(await content.peek(HEAD_BYTES))) {
       return await conclude(await surveyParquet([await gather(content.stream())], sampleBytes));
     }
     const text = await new ChunkReader(toUtf8Stream(content.stream())).peek(sampleBytes + 1);
@@ -79,7 +82,7 @@ export async function inferFromMessages(
     if (size > sampleBytes) break;
     try {
       const content = await decompress(message, [], MAX_EXPANDED_BYTES);
-      contents.push(isParquet(content) ? content : toUtf8(content));
+      contents.push(startsAsParquet(content) ? content : toUtf8(content));
       size += content.length;
     } catch (error) {
       if (!(error instanceof BadInput)) throw error;
@@ -87,18 +90,13 @@ export async function inferFromMessages(
     }
   }
   if (faults.length > contents.length) throw faults[0]!;
-  const survey = contents.every(isParquet)
+  const survey = contents.every(startsAsParquet)
     ? await surveyParquet(contents, sampleBytes)
     : surveyText(contents, true, header);
   const skipped = faults
     .slice(0, 1)
     .map(({ message }) => `left out ${faults.length} of the messages: ${message}`);
   return conclude({ ...survey, notes: [...skipped, ...survey.notes] });
-}
-
-function isParquet(bytes: Buffer): boolean {
-  // A header may start with these letters, and the format's next byte is never text.
-  return bytes.toString('latin1', 0, 4) === 'PAR1' && !(bytes[4]! >= 0x20 && bytes[4]! < 0x7f);
 }
 
 async function conclude(survey: Survey): Promise<Inference> {

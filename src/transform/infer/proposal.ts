@@ -1,8 +1,8 @@
 // Turns guessed columns into those of a transform: names, sources, and the primary time.
 import type { ColumnDocument, SourceDocument } from '../../schema/column-schema.ts';
 import { childPointer } from '../../schema/cursor.ts';
-import { DAY_MS } from '../../schema/duration.ts';
 import { quoted } from '../../schema/problems.ts';
+import { DAY_MS } from '../../units.ts';
 import type { GuessedColumn } from './guess.ts';
 import { wordsOf } from './times.ts';
 

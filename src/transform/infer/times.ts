@@ -1,6 +1,7 @@
 import { Bytes } from '../../columns/bytes.ts';
-import { DAY_MS } from '../../schema/duration.ts';
+import { STORABLE_TIMES } from '../../columns/column-type.ts';
 import { quoted } from '../../schema/problems.ts';
+import { DAY_MS } from '../../units.ts';
 import { compileTimeFormat } from '../time/format.ts';
 import type { Guess } from './guess.ts';
 import { layoutsFor } from './time-layouts.ts';
@@ -11,8 +12,6 @@ interface Reading {
   readonly times: readonly number[];
 }
 
-const STORABLE = { from: Date.UTC(1925, 0), until: Date.UTC(2284, 0) };
-const STORABLE_IN_SECONDS = { from: 0, until: 2 ** 32 * 1000 };
 const MAX_SHAPES = 8;
 
 const EPOCH_UNITS = { s: 1e3, ms: 1, us: 1e-3, ns: 1e-6 };
@@ -81,7 +80,7 @@ export function guessEpoch(numerals: readonly string[]): Guess | undefined {
 
 /** For formats that have a type for times. */
 export function guessInstant(times: readonly number[]): Guess {
-  if (times.every((time) => within(STORABLE, time))) {
+  if (times.every((time) => within(STORABLE_TIMES.ms, time))) {
     return { datatype: { type: 'datetime', resolution: 'ms' }, notes: [], times };
   }
   return {
@@ -114,7 +113,7 @@ function read(layout: string | undefined, texts: readonly string[]): Reading {
   for (const text of texts) {
     const bytes = Buffer.from(text);
     const time = parse(new Bytes(bytes), 0, bytes.length);
-    if (typeof time !== 'number' || !within(STORABLE, time)) break;
+    if (typeof time !== 'number' || !within(STORABLE_TIMES.ms, time)) break;
     times.push(time);
   }
   return { layout, times };
@@ -148,7 +147,7 @@ function travel(times: readonly number[]): number {
 }
 
 function needsMilliseconds(times: readonly number[]): boolean {
-  return times.some((time) => time % 1000 !== 0 || !within(STORABLE_IN_SECONDS, time));
+  return times.some((time) => time % 1000 !== 0 || !within(STORABLE_TIMES.s, time));
 }
 
 function within({ from, until }: { from: number; until: number }, time: number): boolean {

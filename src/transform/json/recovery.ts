@@ -1,6 +1,6 @@
 import * as ascii from '../ascii.ts';
 
-export interface ResumePoint {
+interface ResumePoint {
   /** Where the damaged text ends, without its line end. */
   readonly damageEnd: number;
   /** The line feed from which reading goes on, or the end of the text. */

@@ -26,7 +26,7 @@ export interface Lessons {
 }
 
 /** Makes a run from an address. `end` is the text's, or 0 if more of it follows what was loaded. */
-export type ScanText<L> = (lessons: L, at: number, end: number) => number;
+type ScanText<L> = (lessons: L, at: number, end: number) => number;
 
 /**
  * The fast path. The kernel walks a run of records once. Plain strings, numbers and times it lays

@@ -5,6 +5,7 @@ import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/data
 import { readPlain } from 'hyparquet/src/plain.js';
 import { getMaxDefinitionLevel } from 'hyparquet/src/schema.js';
 import { messageOf } from '../../errors.ts';
+import { MIB } from '../../units.ts';
 import { BadInput } from '../fault.ts';
 import type { Value } from '../value.ts';
 import { CODECS } from './codecs.ts';
@@ -14,7 +15,7 @@ import type { Meter, Source } from './source.ts';
 type Decoder = Parameters<typeof readDataPage>[2];
 
 /** Page headers do not state their length. Statistics can make one long. */
-const HEADER_GUESSES = [1024, 64 * 1024, 16 * 1024 * 1024];
+const HEADER_GUESSES = [1024, 64 * 1024, 16 * MIB];
 /** What a decoded entry takes, roughly, beside its own bytes. */
 const ENTRY_BYTES = 8;
 const SMALLEST_VALUE_BYTES = 4;

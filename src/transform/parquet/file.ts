@@ -1,4 +1,5 @@
 import { type FileMetaData, parquetMetadata, parquetSchema } from 'hyparquet';
+import { MIB } from '../../units.ts';
 import { describeBytes, HEAD_BYTES } from '../compression/sniff.ts';
 import { BadInput } from '../fault.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
@@ -10,7 +11,7 @@ import { Meter, type Source } from './source.ts';
 const MAGIC = 'PAR1';
 const ENCRYPTED_MAGIC = 'PARE';
 const BATCH_ROWS = 2048;
-const BATCH_BYTES = 2 * 1024 * 1024;
+const BATCH_BYTES = 2 * MIB;
 const MAX_FOOTER_BYTES = 2 * MAX_RECORD_BYTES;
 
 export function* readBatches(source: Source, maxBytes: number): Generator<Value[]> {

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 import type { SchemaElement } from 'hyparquet';
 import { parseFloat16 } from 'hyparquet/src/convert.js';
+import { asBuffer } from '../../columns/bytes.ts';
+import { formatUuid } from '../../columns/identifiers.ts';
 import { BadInput } from '../fault.ts';
 import { parseJson } from '../json/parse.ts';
 import * as logical from '../logical-types.ts';
@@ -37,7 +39,7 @@ export function converterFor(element: SchemaElement): Convert {
     case 'UINT_64':
       return unsigned;
     case 'UUID':
-      return (bytes) => logical.uuidOf(bytes as Uint8Array);
+      return (bytes) => formatUuid(asBuffer(bytes as Uint8Array));
     case 'INTERVAL':
       return (bytes) => logical.durationOf(bytes as Uint8Array);
     case 'FLOAT16':
@@ -70,14 +72,14 @@ function unsigned(raw: unknown): Value {
 
 /** Invalid UTF-8 stays as bytes, so that a column refuses it and nothing is replaced. */
 function text(raw: unknown): string | Buffer {
-  const bytes = bufferOf(raw);
+  const bytes = asBuffer(raw as Uint8Array);
   const decoded = bytes.toString();
   return decoded.includes('\ufffd') && !isUtf8(bytes) ? bytes : decoded;
 }
 
 function json(raw: unknown): Value {
   try {
-    return parseJson(bufferOf(raw));
+    return parseJson(asBuffer(raw as Uint8Array));
   } catch (error) {
     if (error instanceof BadInput) return text(raw);
     throw error;
@@ -86,14 +88,9 @@ function json(raw: unknown): Value {
 
 /** Nanoseconds into a day, then its Julian number. Spark lets its microseconds wrap, both ways. */
 function int96(raw: unknown): Instant {
-  const bytes = bufferOf(raw);
+  const bytes = asBuffer(raw as Uint8Array);
   const nanos = bytes.readBigInt64LE(0);
   const days = BigInt(bytes.readInt32LE(8)) - JULIAN_DAY_OF_1970;
   const micros = BigInt.asIntN(64, days * MICROS_PER_DAY + nanos / 1000n);
   return logical.timestampOf(micros * 1000n + (nanos % 1000n), 9);
-}
-
-function bufferOf(raw: unknown): Buffer {
-  const { buffer, byteOffset, length } = raw as Uint8Array;
-  return Buffer.from(buffer, byteOffset, length);
 }

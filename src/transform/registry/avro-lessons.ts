@@ -33,7 +33,7 @@ const PRIMITIVES: Readonly<Record<string, Shape>> = {
 const STAGED = new Set(['int', 'long', 'float', 'double', 'string']);
 
 /** Undefined for a message that has no Avro schema. */
-export type SchemaOf = (source: Bytes, start: number, end: number) => AvroSchema | undefined;
+type SchemaOf = (source: Bytes, start: number, end: number) => AvroSchema | undefined;
 
 /** Gives the kernel each writer's schema as a tree of steps, when its first message comes. */
 export class AvroLessons implements Lessons {

@@ -1,10 +1,11 @@
 import avsc, { type Type } from 'avsc';
+import { formatUuid } from '../../columns/identifiers.ts';
 import type { RegisteredSchema } from '../input.ts';
 import * as logical from '../logical-types.ts';
 import type { Value } from '../value.ts';
 import type { AvroInput } from './avro-input.ts';
 
-export type ReadValue = (input: AvroInput) => Value;
+type ReadValue = (input: AvroInput) => Value;
 
 interface Annotation {
   readonly logicalType: string;
@@ -67,7 +68,7 @@ export class AvroSchema {
     if (size !== undefined || type.typeName === 'bytes') {
       const bytes = (input: AvroInput): Buffer => input.bytes(size ?? input.int());
       if (logicalType === 'decimal') return (input) => logical.decimalOf(bytes(input), scale);
-      if (logicalType === 'uuid' && size === 16) return (input) => logical.uuidOf(bytes(input));
+      if (logicalType === 'uuid' && size === 16) return (input) => formatUuid(bytes(input));
       if (logicalType === 'duration' && size === 12)
         return (input) => logical.durationOf(bytes(input));
     }

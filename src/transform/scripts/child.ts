@@ -1,10 +1,10 @@
 // The entry point of the script process. It answers one request at a time. V8 can abort the whole
 // process when an isolate runs out of memory, which is why this is not the worker itself.
 import { flushCompileCache } from 'node:module';
+import { MIB } from '../../units.ts';
 import { ScriptIsolate, processCpuTimer, progress } from './isolate.ts';
 import type { Reply, Request, RunRequest, Stopped } from './protocol.ts';
 
-const MIB = 1024 * 1024;
 const MAX_ISOLATES = 64;
 const MAX_IDLE_HEAP_BYTES = 192 * MIB;
 const MAX_PROCESS_BYTES = 640 * MIB;

@@ -2,6 +2,7 @@ import { fork, type ChildProcess } from 'node:child_process';
 import { extname } from 'node:path';
 import { childOptions } from '../../child-node.ts';
 import { PenstockError } from '../../errors.ts';
+import { Turns } from '../../waiting.ts';
 import type { Reply, Request } from './protocol.ts';
 
 // child.ts in a checkout, child.js in the package.
@@ -88,12 +89,12 @@ class Child {
 /** The one process that runs every plan's scripts. Requests take turns, so a crash has one cause. */
 class ScriptProcess {
   #child: Child | undefined;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #turns = new Turns();
   #users = 0;
 
   /** Fails only with `unavailable`. A crash is a reply. */
   ask(request: Request): Promise<Reply> {
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       if (this.#child?.alive !== true) {
         this.#child = new Child();
         await this.#child.start();
@@ -109,16 +110,10 @@ class ScriptProcess {
   /** Frees these isolates, or ends the process if this was its last user. */
   release(ids: readonly number[]): Promise<void> {
     this.#users--;
-    return this.#inTurn(async () => {
+    return this.#turns.run(async () => {
       if (this.#child?.alive !== true) return;
       await (this.#users === 0 ? this.#child.kill() : this.#child.ask({ type: 'forget', ids }));
     });
-  }
-
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(work);
-    this.#last = result.catch(() => {});
-    return result;
   }
 }
 

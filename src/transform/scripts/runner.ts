@@ -1,11 +1,11 @@
 import { rowsWithin } from '../../columns/select.ts';
 import type { Batch } from '../../columns/batch.ts';
+import { TimeLimit } from '../time-limit.ts';
 import { encodeColumn } from './encode.ts';
 import { scriptProcess } from './process.ts';
 import { MEMORY_LIMIT_MIB, type Results, type Stopped } from './protocol.ts';
 import { isWellFormed, type ResultWriter } from './results.ts';
 import type { Round } from './rounds.ts';
-import { TimeLimit } from './time-limit.ts';
 
 const MAX_STEPS_PER_REQUEST = 1 << 16;
 const MAX_BYTES_PER_REQUEST = 8 << 20;

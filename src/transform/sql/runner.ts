@@ -11,7 +11,7 @@ import { storedType } from '../../schema/stored-type.ts';
 import type { OutputColumn } from '../../schema/types.ts';
 import type { StageRows } from '../contracts.ts';
 import { MAX_YIELD_BYTES } from '../limits.ts';
-import { TimeLimit } from '../scripts/time-limit.ts';
+import { TimeLimit } from '../time-limit.ts';
 import { MAX_COMPILE_CPU_MS, type CompiledSql } from './compile.ts';
 import { mergeResult } from './merge.ts';
 import { explain } from './messages.ts';

@@ -1,6 +1,6 @@
 import { Sandbox } from '../../clickhouse/sandbox.ts';
+import { MIB } from '../../units.ts';
 
-const MIB = 1024 * 1024;
 const MAX_SANDBOXES = 2;
 const LINGER_MS = 5000;
 const MAX_MEMORY_BYTES = 512 * MIB;
@@ -27,7 +27,7 @@ interface Shared {
   closing?: NodeJS.Timeout;
 }
 
-export interface SandboxLease {
+interface SandboxLease {
   readonly sandbox: Sandbox;
   /** `linger` keeps the process for a moment: one transform's check is often followed by another. */
   release(linger: boolean): Promise<void>;

@@ -8,7 +8,7 @@ import { explain } from './messages.ts';
 import { SqlRunner } from './runner.ts';
 import { leaseSandbox } from './sandboxes.ts';
 
-export interface SqlStage extends Stage {
+interface SqlStage extends Stage {
   /** The names that the SQL yields anew. */
   readonly writes: Set<string>;
   readonly warnings: readonly Problem[];

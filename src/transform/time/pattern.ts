@@ -7,7 +7,7 @@ const MAX_PATTERN_LENGTH = 4096;
 const MAX_WORK = 20_000_000;
 
 /** A user's regular expression. RE2 never backtracks, so no pattern can hang the worker. */
-export interface Pattern {
+interface Pattern {
   readonly regex: RE2JS;
   /** Longer text must be refused. */
   readonly maxTextLength: number;

@@ -1,4 +1,4 @@
-export const DAY_MS = 86_400_000;
+import { DAY_MS } from '../../units.ts';
 
 /** The value of a field that the text did not give. */
 export const UNSET = -1;

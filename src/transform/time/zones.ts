@@ -1,5 +1,6 @@
 import { IANAZone } from 'luxon';
-import { DAY_MS, type Reading } from './reading.ts';
+import { DAY_MS, HOUR_MS } from '../../units.ts';
+import type { Reading } from './reading.ts';
 import { NO_MATCH } from './steps.ts';
 
 // Hours east of UTC. CST, PST and their kin have the US meanings of RFC 2822.
@@ -143,7 +144,7 @@ export function instantOf(time: Reading, zone: Zone): number | string {
 
 function inNamedZone(wallMs: number, name: string): number | string {
   const hours = ABBREVIATIONS.get(name);
-  if (hours !== undefined) return wallMs - hours * 3_600_000;
+  if (hours !== undefined) return wallMs - hours * HOUR_MS;
   const region = name.includes('/') ? regionZone(name) : undefined;
   if (region !== undefined) return region.instantOf(wallMs);
   const meanings = AMBIGUOUS.get(name);

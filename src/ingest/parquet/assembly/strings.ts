@@ -68,7 +68,13 @@ export function sizeOf(ends: usize, ids: usize, count: usize): f64 {
 }
 
 /** Writes the start and the end of the least string, then those of the greatest, to `result`. */
-export function findExtremes(heap: usize, ends: usize, ids: usize, count: usize, result: usize): void {
+export function findExtremes(
+  heap: usize,
+  ends: usize,
+  ids: usize,
+  count: usize,
+  result: usize,
+): void {
   let least = load<usize>(ids);
   let most = least;
   let leastPrefix = prefixOf(heap, ends, least);

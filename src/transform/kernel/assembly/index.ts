@@ -5,4 +5,5 @@ export { createAvroStep, scanAvroMessages, setAvroChild } from './avro';
 export { createCsvLayout, expectCsv, scanCsvMessages, scanCsvText, setCsvField } from './csv';
 export { createJsonNode } from './json/node';
 export { scanJsonMessages, scanJsonText } from './json/records';
-export { createStage, intern, stagesWritten } from './stage';
+export { stagesWritten } from './run';
+export { createStage, intern } from './stage';

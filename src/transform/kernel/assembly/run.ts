@@ -1,13 +1,15 @@
-// What a run gives, whatever the format: its records, and the events on its tape.
+// What a run gives, whatever the format: its records, the stages that it wrote, and its tape.
 import { EVENT_WORDS, KIND_BITS, RECORD_END, RECORD_LAST_LINE, RECORD_LINE } from '../memory-map';
 import { RECORD_SPAN, RECORD_START, RECORD_TAPE_END, RECORD_WORDS } from '../memory-map';
 import { RECORDS_START, RUN_RECORDS, SCRATCH_START, SPAN_END, SPAN_ROOT } from '../memory-map';
 import { SPAN_START, SPAN_WORDS, SPANS_START, TAPE_BYTES, TAPE_START } from '../memory-map';
-import { startStages } from './stage';
+import { STAGES_START } from '../memory-map';
 
 // A record has at most one event for each target, and the limit on those fits the other half.
 const TAPE_LIMIT: usize = TAPE_START + TAPE_BYTES / 2;
 
+/** The number of the current run. */
+export let run: u64 = 0;
 /** How many are complete, and so the index of the one that is being scanned. */
 export let records = 0;
 /** Line breaks passed since the start of the message or the text. */
@@ -16,12 +18,13 @@ export let newlines = 0;
 export let scratchEnd: usize = 0;
 let tapeEnd: usize = 0;
 let span = 0;
+let stageCount = 0;
 
 export function startRun(): void {
-  records = newlines = span = 0;
+  run++;
+  records = newlines = span = stageCount = 0;
   tapeEnd = TAPE_START;
   scratchEnd = SCRATCH_START;
-  startStages();
 }
 
 export function hasRoom(): bool {
@@ -34,6 +37,14 @@ export function countLine(): void {
 
 export function useScratch(end: usize): void {
   scratchEnd = end;
+}
+
+export function listStage(stage: usize): void {
+  store<usize>(STAGES_START + stageCount++ * 4, stage);
+}
+
+export function stagesWritten(): i32 {
+  return stageCount;
 }
 
 /** What a record emits or stages before it fails is never read, since it is not added. */

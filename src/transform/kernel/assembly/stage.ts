@@ -1,9 +1,9 @@
 // Values that need no more checking are laid out as their columns are, to be copied in one go.
 import { JUDGED_FROM_ENTRIES, MAX_SHARED_ENTRIES } from '../../../columns/sharing';
 import { ENDS_START, HEAP_START, IDS_START, RUN_RECORDS } from '../memory-map';
-import { STAGE_PRESENT, STAGE_VALUES, STAGES_START } from '../memory-map';
+import { STAGE_PRESENT, STAGE_VALUES } from '../memory-map';
 import { allocate, copy } from './arena';
-import { records } from './run';
+import { listStage, records, run } from './run';
 import { clear, slotFor, Table } from './table';
 
 export class Stage {
@@ -23,9 +23,6 @@ export class Stage {
 // The table of its strings lies between those fields and `STAGE_PRESENT`.
 const STRINGS_OFFSET: usize = 48;
 
-let run: u64 = 0;
-let stageCount = 0;
-
 /** The address of a new stage, or 0 when there is no memory. */
 export function createStage(number: i32, kind: i32, least: f64, most: f64, option: i32): usize {
   const address = allocate(STAGE_VALUES + RUN_RECORDS * 8);
@@ -37,16 +34,6 @@ export function createStage(number: i32, kind: i32, least: f64, most: f64, optio
   stage.most = most;
   stage.option = option;
   return address;
-}
-
-export function startStages(): void {
-  run++;
-  stageCount = 0;
-}
-
-/** How many stages the last run wrote to. */
-export function stagesWritten(): i32 {
-  return stageCount;
 }
 
 /** Marks the current record as having a value, and returns the address for it. */
@@ -65,7 +52,7 @@ export function unstage(stage: Stage): void {
 function enlist(stage: Stage): void {
   stage.run = run;
   memory.fill(changetype<usize>(stage) + STAGE_PRESENT, 0, RUN_RECORDS);
-  store<usize>(STAGES_START + stageCount++ * 4, changetype<usize>(stage));
+  listStage(changetype<usize>(stage));
 }
 
 /**

@@ -1,17 +1,21 @@
 // Reads the newest messages of a source's topics. It joins no group and commits nothing.
 import { PenstockError } from '../errors.ts';
-import { Cluster } from '../kafka/client/cluster.ts';
-import { nameOf, type LivePartition } from '../kafka/client/partitions.ts';
-import { scanBatches } from '../kafka/records/batches.ts';
-import { Slicer } from '../kafka/records/slicer.ts';
+import { quoted } from '../schema/problems.ts';
+import { messageAt } from '../transform/messages.ts';
+import { Cluster } from './client/cluster.ts';
+import { nameOf, type LivePartition } from './client/partitions.ts';
+import { readLayout } from './layout.ts';
+import { scanBatches } from './records/batches.ts';
+import { Slicer } from './records/slicer.ts';
 import type { KafkaSource } from '../schema/types.ts';
+import { MIB } from '../units.ts';
 
-export interface SampleSize {
+interface SampleSize {
   readonly messages: number;
   readonly bytes: number;
 }
 
-const FETCH_BYTES = 1024 * 1024;
+const FETCH_BYTES = MIB;
 
 export async function sampleTopics(source: KafkaSource, size: SampleSize): Promise<Buffer[]> {
   const cluster = new Cluster(source);
@@ -42,16 +46,12 @@ export async function sampleTopics(source: KafkaSource, size: SampleSize): Promi
 
 async function findPartitions(
   cluster: Cluster,
-  { topics, topicPatterns }: KafkaSource,
-): Promise<LivePartition[]> {
-  const patterns = topicPatterns.map((pattern) => new RegExp(`^(?:${pattern})$`));
-  const wanted = (await cluster.topics(patterns.length === 0 ? topics : undefined)).filter(
-    ({ name, internal }) =>
-      topics.includes(name) || (!internal && patterns.some((pattern) => pattern.test(name))),
-  );
-  const error = wanted.find((topic) => topic.error)?.error;
+  source: KafkaSource,
+): Promise<readonly LivePartition[]> {
+  const { partitions, missing, error } = await readLayout(cluster, source);
   if (error !== undefined) throw error;
-  return wanted.flatMap(({ partitions }) => partitions);
+  if (missing.length === 0) return partitions;
+  throw new PenstockError('not_found', `the cluster has no topic ${quoted(missing[0])}`);
 }
 
 async function readPartition(
@@ -71,7 +71,7 @@ async function readPartition(
     offset = haul.nextOffset;
     for (const { messages, damage } of slicer.slices(haul)) {
       for (let index = 0; damage === undefined && index < messages.count; index++) {
-        const value = messages.bytes.buffer.subarray(messages.starts[index], messages.ends[index]);
+        const value = messageAt(messages, index);
         // The slicer uses its buffer again.
         if (value.length > 0) values.push(Buffer.from(value));
         size += value.length;
