@@ -56,6 +56,13 @@ export class Causes {
     return `${text} looks like a header and not like values; if it is one, set format_details.skip_head to ${line}`;
   }
 
+  allSkipped(): string {
+    return (
+      `format_details.skip_head is ${this.#format.skipHead}, which would skip all of this input, ` +
+      'but the record looks like values; input with no header needs a transform without skip_head'
+    );
+  }
+
   invalidUtf8(record: Buffer): string {
     if (record.includes(0)) return 'the record is binary data, and not CSV text';
     const at = firstInvalidByte(record);

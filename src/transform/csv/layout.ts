@@ -53,6 +53,13 @@ export class Layout {
     );
   }
 
+  /** Is as wide as a record, and has digits in its time or, failing a time, in a number. */
+  looksLikeValues(fields: readonly string[]): boolean {
+    if (fields.length < this.leastWidth || this.looksLikeHeader(fields)) return false;
+    const telling = this.primary ? [this.primary.index] : this.indexesOf(NUMERIC);
+    return telling.some((index) => /\d/.test(fields[index] ?? ''));
+  }
+
   /** The cause, if a header has the columns' own names in each other's places. */
   misplaced(header: readonly string[]): string | undefined {
     const names = header.map(plainName);

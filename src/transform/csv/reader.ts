@@ -43,6 +43,8 @@ export class CsvReader implements TextReader {
   #headLeft = 0;
   /** A blank line, a comment or `sep=` was counted as head, which the user may not have meant. */
   #headInDoubt = false;
+  /** Skipped records that look like values, while nothing has followed the head. */
+  readonly #skippedValues: { readonly data: Buffer; readonly line: number }[] = [];
   #headerFields = 0;
   /** The last header that was checked. Every message of a topic tends to repeat it. */
   #soundHeader = '';
@@ -73,6 +75,7 @@ export class CsvReader implements TextReader {
     this.#line = 1;
     this.#headLeft = excerpt ? 0 : this.#format.skipHead;
     this.#headInDoubt = false;
+    this.#skippedValues.length = 0;
     this.#headerFields = this.#wantedBytes = this.#records.singleLines = 0;
     this.#headerChecks = HEADER_RECORDS;
     this.#width = undefined;
@@ -97,6 +100,7 @@ export class CsvReader implements TextReader {
       this.#line += 1 + this.#scanner.breaks;
       at = records.next;
     }
+    if (last && this.#width === undefined) this.#rejectSkippedValues();
     this.#wantedBytes = Math.min(2 * (end - at), MAX_RECORD_BYTES);
     return at;
   }
@@ -137,14 +141,23 @@ export class CsvReader implements TextReader {
     return true;
   }
 
+  /** A transform made for files with a header would otherwise drop a topic of single records. */
+  #rejectSkippedValues(): void {
+    for (const { data, line } of this.#skippedValues) {
+      this.#rows.reject(data, line, 'record', 'syntax', this.#causes.allSkipped());
+    }
+  }
+
   /** Fields in another order would be stored in the wrong columns, so the input is refused. */
   #takeHeader(buffer: Buffer): void {
     this.#headerFields = this.#scanner.count;
     const header = buffer.toString('latin1', this.#records.start, this.#records.stop);
     if (header === this.#soundHeader) return;
-    const cause = this.#layout.misplaced(this.#scanner.texts(buffer));
+    const fields = this.#scanner.texts(buffer);
+    const cause = this.#layout.misplaced(fields);
     if (cause) throw new BadInput('schema', cause);
-    this.#soundHeader = header;
+    if (!this.#layout.looksLikeValues(fields)) this.#soundHeader = header;
+    else this.#skippedValues.push({ data: Buffer.from(header, 'latin1'), line: this.#line });
   }
 
   /** Excel's way for a file to name its own delimiter. */
