@@ -3,12 +3,12 @@ import { execFile, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { tempDir } from './files.ts';
 import { hasProgram } from './needs.ts';
+import { freePorts } from './ports.ts';
 
 const VERSION = '4.1.1';
 const CACHE = fileURLToPath(new URL('../../.cache/', import.meta.url));
@@ -87,14 +87,6 @@ function javaArguments(args) {
 export async function runJava(args) {
   await fetchJars();
   return run('java', javaArguments(args));
-}
-
-async function freePorts(count) {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, '127.0.0.1'));
-  await Promise.all(servers.map((server) => once(server, 'listening')));
-  const ports = servers.map((server) => server.address().port);
-  await Promise.all(servers.map((server) => once(server.close(), 'close')));
-  return ports;
 }
 
 async function launch(config) {

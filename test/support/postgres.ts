@@ -1,12 +1,12 @@
 import { execFile, execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { chownSync, globSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { Client } from 'pg';
 import { needs } from './needs.ts';
+import { freePorts } from './ports.ts';
 import { until } from './wait.ts';
 
 const server = globSync([
@@ -26,7 +26,7 @@ export const POSTGRES_PASSWORD = 'open-sesame';
 export async function startPostgres() {
   const dir = mkdtempSync(join(tmpdir(), 'penstock-postgres-'));
   const options = { ...unprivileged(dir), cwd: dir };
-  const port = await freePort();
+  const [port] = await freePorts(1);
   const urlOf = (name) => `postgres://penstock:${POSTGRES_PASSWORD}@127.0.0.1:${port}/${name}`;
   const url = urlOf('postgres');
   let child;
@@ -85,14 +85,6 @@ export async function postgresQuery(url, text) {
   } finally {
     await client.end();
   }
-}
-
-async function freePort() {
-  const probe = createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-  return port;
 }
 
 /** PostgreSQL will not run as root. */
