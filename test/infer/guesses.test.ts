@@ -263,3 +263,12 @@ test('a proposal takes every record of any JSON sample', async () => {
   );
   await fc.assert(property, { seed: 11, numRuns: 150 });
 });
+
+test('a note that holds for many columns is given once', async () => {
+  const { inference } = await infer(
+    '{"ts":1710511508,"a":null,"b":null,"c":null,"d":null,"e":null}',
+  );
+  assert.deepEqual(inference.notes, [
+    '"a", "b", "c" and 2 more: kept as text: no value in the sample',
+  ]);
+});

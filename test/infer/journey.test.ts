@@ -119,6 +119,26 @@ test('a file is never overwritten, and standard input is read', async () => {
   assert.equal(readFileSync(join(cwd, 'mine.json'), 'utf8'), 'mine');
 });
 
+test("a table's second transform leaves the first its default", async () => {
+  const cwd = tempDir({ 'a.json': '{"ts": 1710511508, "n": 1}', 'b.csv': 'ts,n\n1710511509,2\n' });
+  for (const args of [
+    'infer a.json --out config/p/t/transforms/json.json',
+    'infer b.csv --out config/p/t/transforms/csv.json',
+    'apply config',
+    'ingest p.t a.json',
+    'ingest p.t b.csv --transform csv',
+  ]) {
+    await succeed(args.split(' '), { cwd });
+  }
+  assert.equal(await succeed(['query', 'SELECT sum(n) FROM p.t'], { cwd }), '3\n');
+});
+
+test('a topic that does not exist is named', async () => {
+  const run = await penstock(['infer', '--topic', 'no-such-topic', '--brokers', kafka.address]);
+  assert.notEqual(run.status, 0);
+  assert.match(run.stderr, /no topic "no-such-topic"|has no messages/);
+});
+
 const typesOf = (text) =>
   JSON.parse(text).settings.output_columns.map(({ name, datatype }) => `${name} ${datatype.type}`);
 

@@ -1,10 +1,11 @@
-import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname } from 'node:path';
+import { mkdir, readdir, writeFile } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { PenstockError, messageOf } from '../../errors.ts';
 import { readDocument } from '../../schema/document-text.ts';
 import { counted, valueOrThrow } from '../../schema/problems.ts';
 import { parseSource } from '../../schema/source.ts';
+import { parseTransform } from '../../schema/transform.ts';
 import type { KafkaSource } from '../../schema/types.ts';
 import {
   inferFromFile,
@@ -66,8 +67,9 @@ async function run(file: string | undefined, flags: Flags): Promise<void> {
   const inference = await (file === undefined
     ? fromKafka(flags, options)
     : fromFile(file, options));
-  const text = formatTransform(inference.document);
-  await (flags.out === undefined ? print(text) : writeNew(flags.out, text));
+  if (flags.out === undefined) await print(formatTransform(inference.document));
+  else
+    await writeNew(flags.out, formatTransform(await besideOthers(inference.document, flags.out)));
   report(inference, file);
   if (inference.rejects.length > 0) process.exitCode = 1;
 }
@@ -124,6 +126,19 @@ function inOneLine(value: unknown): string {
   return JSON.stringify(value, null, 1)
     .replace(/(?<=\[)\n *|\n *(?=\])/g, '')
     .replace(/\n */g, ' ');
+}
+
+/** A table has one default transform, so a second one must not claim to be it. */
+async function besideOthers(document: ProposedTransform, file: string): Promise<ProposedTransform> {
+  const folder = dirname(resolve(file));
+  const names = basename(folder) === 'transforms' ? await readdir(folder).catch(() => []) : [];
+  for (const name of names.filter((one) => one.endsWith('.json') && one !== basename(file))) {
+    const other = await readDocument(join(folder, name)).catch(() => undefined);
+    if (!parseTransform(other).value?.isDefault) continue;
+    tell(printable(`note: ${name} stays the table's default, so name this transform to use it`));
+    return { ...document, settings: { ...document.settings, is_default: false } };
+  }
+  return document;
 }
 
 async function writeNew(file: string, text: string): Promise<void> {

@@ -15,6 +15,7 @@ const PRIMARY_NAMES = [
   /^(?!.*(update|modif|expir|birth))/,
   /^/,
 ];
+const NAMES_SHOWN = 3;
 
 export function proposeColumns(
   guessed: readonly GuessedColumn[],
@@ -35,7 +36,7 @@ export function proposeColumns(
         source: sourceOf(column),
       },
     }));
-  const notes = named.flatMap(({ name, notes }) => notes.map((note) => `${quoted(name)}: ${note}`));
+  const notes = notesOn(named);
   if (primary === undefined) {
     const name = freeName('receive_time', taken);
     const source = { from_automatic_value: 'receive_time_ms' };
@@ -48,12 +49,25 @@ export function proposeColumns(
       : 'there is no time';
     notes.unshift(`${cause}, so the primary column is ${quoted(name)}, the time of loading`);
   } else if (rivals.length > 0) {
-    const others = rivals.slice(0, 3).map(({ name }) => quoted(name));
+    const others = rivals.slice(0, NAMES_SHOWN).map(({ name }) => quoted(name));
     notes.unshift(
       `chose ${quoted(primary.name)} as the primary time; ${others.join(' or ')} could be too`,
     );
   }
   return { columns, notes };
+}
+
+/** Says a thing once, however many columns it is true of. */
+function notesOn(columns: readonly GuessedColumn[]): string[] {
+  const all = columns.flatMap(({ name, notes }) => notes.map((note) => ({ name, note })));
+  return Array.from(
+    Map.groupBy(all, ({ note }) => note),
+    ([note, group]) => {
+      const names = group.slice(0, NAMES_SHOWN).map(({ name }) => quoted(name));
+      const more = group.length > NAMES_SHOWN ? ` and ${group.length - NAMES_SHOWN} more` : '';
+      return `${names.join(', ')}${more}: ${note}`;
+    },
+  );
 }
 
 /** A table with default settings must take every sampled record. */

@@ -86,6 +86,6 @@ function guessMap(objects: readonly Members[], depth: number): Guess {
   return {
     binary,
     datatype: { type: 'map', elements: [{ type: 'string' }, datatype] },
-    notes: ['its keys look like data, so it is one map and not a column for each key', ...notes],
+    notes: ['kept as one map, since the keys look like data', ...notes],
   };
 }

@@ -23,8 +23,7 @@ export function isPlaceholder(text: string): boolean {
 
 /** Values of a format that has types of its own. None is null. */
 export function guessScalar(name: string, values: readonly Value[]): Guess {
-  if (values.length === 0)
-    return plainly('string', 'has no value in the sample, so it is a string');
+  if (values.length === 0) return plainly('string', 'kept as text: no value in the sample');
   if (values.every((value) => typeof value === 'boolean')) return plainly('boolean');
   if (values.every((value) => value instanceof Instant)) {
     return guessInstant(values.map(({ epochMs }) => epochMs));
@@ -58,8 +57,7 @@ export function guessScalar(name: string, values: readonly Value[]): Guess {
 export function guessText(name: string, texts: readonly string[]): Guess {
   const trimmed = texts.map((text) => text.trim());
   const present = trimmed.filter((text) => !isPlaceholder(text));
-  if (present.length === 0)
-    return plainly('string', 'has no value in the sample, so it is a string');
+  if (present.length === 0) return plainly('string', 'kept as text: no value in the sample');
   const guess = guessPresent(name, present);
   const nulls = [...new Set(texts.filter((text) => PLACEHOLDERS.has(text.trim())))];
   if (guess.datatype.type === 'string' || nulls.length === 0) return guess;
