@@ -4,6 +4,8 @@ import { setTimeout } from 'node:timers/promises';
 const FIRST_PAUSE_MS = 100;
 const MAX_PAUSE_MS = 5000;
 
+const ignore = (): void => {};
+
 /** Ends early, and without failing, when the signal aborts. */
 export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
   await setTimeout(ms, undefined, { signal }).catch(() => {});
@@ -34,11 +36,12 @@ export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise
 
 /** Runs tasks one at a time, in the order in which they came. One that fails stops no other. */
 export class Turns {
-  #last: Promise<unknown> = Promise.resolve();
+  #last: Promise<void> = Promise.resolve();
 
   run<T>(task: () => T | Promise<T>): Promise<T> {
     const result = this.#last.then(task);
-    this.#last = result.catch(() => {});
+    // Neither outcome is kept, since a result may be large.
+    this.#last = result.then(ignore, ignore);
     return result;
   }
 }
