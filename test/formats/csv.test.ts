@@ -250,13 +250,17 @@ test("a header with the columns' names in another order refuses the input", asyn
 });
 
 test('values that skip_head would leave nothing of are rejected, and a lone header is not', async () => {
-  const input = ['1,2.5,a', '1,2.5,a\n', HEADER, 'Readings,of,2024', '2,3,b\n3,4,c'];
+  const input = ['1,2.5,a', '1,2.5,a\n', HEADER, 'iso8601,p95,name', '2,3,b\n3,4,c'];
   const { rows, rejects } = await load(input, { skip_head: 1 });
   assert.deepEqual(rows, ['4|c']);
   assert.deepEqual(
     rejects.map(({ message, data }) => `${message}: ${data}`),
     ['0: 1,2.5,a', '1: 1,2.5,a'],
   );
+  const lone = await load('1', { skip_head: 1 }, { columns: { at: COLUMNS.at } });
+  assert.match(lone.reasons[0], /would skip all/);
+  const followed = await load('1,2.5,a\n2,3,"b', { skip_head: 1 });
+  assert.match(followed.reasons.join(), /^2: the quote[^,]*$/);
   const { reasons } = await load('1,2.5,a\n2,3,b', { skip_head: 2 });
   assert.equal(reasons.length, 2);
   assert.match(reasons[1], /^2: .*skip_head is 2, which would skip all of this input/);

@@ -1,6 +1,7 @@
 import type { OutputColumn, Transform } from '../../schema/types.ts';
 
 const NUMERIC = /^(u?int\d+|double|epoch)$/;
+const NAME = /^\s*[#@_]*\p{L}[\p{L}\d_]*\s*$/u;
 
 interface Placed {
   readonly index: number;
@@ -53,11 +54,11 @@ export class Layout {
     );
   }
 
-  /** Is as wide as a record, and has digits in its time or, failing a time, in a number. */
+  /** Has digits in its time or, failing a time, in a number, and not as part of a name. */
   looksLikeValues(fields: readonly string[]): boolean {
-    if (fields.length < this.leastWidth || this.looksLikeHeader(fields)) return false;
     const telling = this.primary ? [this.primary.index] : this.indexesOf(NUMERIC);
-    return telling.some((index) => /\d/.test(fields[index] ?? ''));
+    const isValue = (text = ''): boolean => /\d/.test(text) && !NAME.test(text);
+    return telling.some((index) => isValue(fields[index])) && !this.looksLikeHeader(fields);
   }
 
   /** The cause, if a header has the columns' own names in each other's places. */

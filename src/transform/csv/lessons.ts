@@ -51,7 +51,8 @@ export class CsvLessons implements Lessons {
 
   /** `inputEnd` is 0 unless the input ends there, where a record needs no line break. */
   scanText(at: number, inputEnd: number, delimiter: number, width: number): number {
-    if (this.#root === 0) return 0;
+    // A `sep=` line can name a zero, which to the kernel is the end of its text.
+    if (this.#root === 0 || delimiter === 0) return 0;
     const { exports } = this.#kernel;
     exports.expectCsv(delimiter, width, NONE);
     return exports.scanCsvText(this.#root, at, inputEnd);

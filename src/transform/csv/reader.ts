@@ -4,11 +4,11 @@ import type { CsvFormat, Transform } from '../../schema/types.ts';
 import { MIB } from '../../units.ts';
 import { FAILED } from '../ascii.ts';
 import type { Rows, TextReader } from '../contracts.ts';
-import { BadInput } from '../fault.ts';
 import type { Messages, RejectCode } from '../input.ts';
 import { RunScanner } from '../kernel/scanner.ts';
 import { MAX_RECORD_BYTES } from '../limits.ts';
 import { Causes } from './causes.ts';
+import { Head } from './head.ts';
 import { Layout } from './layout.ts';
 import { CsvLessons } from './lessons.ts';
 import { afterBreak, type Found, Records } from './records.ts';
@@ -34,20 +34,13 @@ export class CsvReader implements TextReader {
   readonly #scanner: CsvScanner;
   readonly #runs: RunScanner<CsvLessons>;
   readonly #records: Records;
+  readonly #head: Head;
   readonly #widths: Widths;
   readonly #splits: SplitValues;
   readonly #causes: Causes;
 
   #excerpt = false;
   #line = 1;
-  #headLeft = 0;
-  /** A blank line, a comment or `sep=` was counted as head, which the user may not have meant. */
-  #headInDoubt = false;
-  /** Skipped records that look like values, while nothing has followed the head. */
-  readonly #skippedValues: { readonly data: Buffer; readonly line: number }[] = [];
-  #headerFields = 0;
-  /** The last header that was checked. Every message of a topic tends to repeat it. */
-  #soundHeader = '';
   #headerChecks = 0;
   #width: Width | undefined;
   /** A record that is cut short is scanned again only once it has doubled, to keep cost linear. */
@@ -65,6 +58,7 @@ export class CsvReader implements TextReader {
       (stages) => new CsvLessons(stages, this.#format, this.#layout, rows.positions),
     );
     this.#records = new Records(this.#format, this.#scanner);
+    this.#head = new Head(this.#format, this.#layout, this.#scanner, this.#records);
     this.#widths = new Widths(this.#layout);
     this.#splits = new SplitValues(this.#layout, this.#scanner);
     this.#causes = new Causes(this.#format, this.#layout, this.#splits);
@@ -73,10 +67,8 @@ export class CsvReader implements TextReader {
   open(excerpt: boolean): void {
     this.#excerpt = excerpt;
     this.#line = 1;
-    this.#headLeft = excerpt ? 0 : this.#format.skipHead;
-    this.#headInDoubt = false;
-    this.#skippedValues.length = 0;
-    this.#headerFields = this.#wantedBytes = this.#records.singleLines = 0;
+    this.#head.open(excerpt);
+    this.#wantedBytes = this.#records.singleLines = 0;
     this.#headerChecks = HEADER_RECORDS;
     this.#width = undefined;
     this.#scanner.delimiter = this.#format.delimiter;
@@ -90,7 +82,7 @@ export class CsvReader implements TextReader {
     while ((at = this.#readRuns(source, at, end, last)) < end) {
       const found = records.find(source, at, end, last, this.#width?.fields ?? 0);
       if (found === 'incomplete') break;
-      if (this.#width === undefined && this.#skipsAsHead(source, found)) {
+      if (this.#width === undefined && this.#head.skips(source.buffer, found, this.#line)) {
         // Nothing to store.
       } else if (found === 'whole' && !this.#settleWidth(source, end, last)) {
         break;
@@ -100,7 +92,7 @@ export class CsvReader implements TextReader {
       this.#line += 1 + this.#scanner.breaks;
       at = records.next;
     }
-    if (last && this.#width === undefined) this.#rejectSkippedValues();
+    if (last) this.#rejectSkippedValues();
     this.#wantedBytes = Math.min(2 * (end - at), MAX_RECORD_BYTES);
     return at;
   }
@@ -124,49 +116,11 @@ export class CsvReader implements TextReader {
     return at;
   }
 
-  #skipsAsHead(source: Bytes, found: Found): boolean {
-    const scanner = this.#scanner;
-    const isMarker = this.#line === 1 && this.#followSepLine(source.buffer);
-    if (this.#headLeft > 0) {
-      this.#headLeft--;
-      this.#headInDoubt ||= isMarker || found === 'nothing';
-    } else if (this.#headInDoubt && found === 'whole') {
-      this.#headInDoubt = false;
-      if (!this.#isHeader(source.buffer)) return false;
-    } else {
-      return isMarker;
-    }
-    const isWideEnough = scanner.count >= Math.max(2, this.#layout.leastWidth);
-    if (found === 'whole' && !isMarker && isWideEnough) this.#takeHeader(source.buffer);
-    return true;
-  }
-
   /** A transform made for files with a header would otherwise drop a topic of single records. */
   #rejectSkippedValues(): void {
-    for (const { data, line } of this.#skippedValues) {
+    for (const { data, line } of this.#head.values) {
       this.#rows.reject(data, line, 'record', 'syntax', this.#causes.allSkipped());
     }
-  }
-
-  /** Fields in another order would be stored in the wrong columns, so the input is refused. */
-  #takeHeader(buffer: Buffer): void {
-    this.#headerFields = this.#scanner.count;
-    const header = buffer.toString('latin1', this.#records.start, this.#records.stop);
-    if (header === this.#soundHeader) return;
-    const fields = this.#scanner.texts(buffer);
-    const cause = this.#layout.misplaced(fields);
-    if (cause) throw new BadInput('schema', cause);
-    if (!this.#layout.looksLikeValues(fields)) this.#soundHeader = header;
-    else this.#skippedValues.push({ data: Buffer.from(header, 'latin1'), line: this.#line });
-  }
-
-  /** Excel's way for a file to name its own delimiter. */
-  #followSepLine(buffer: Buffer): boolean {
-    const { start, stop } = this.#records;
-    if (stop - start !== 5 && stop - start !== 7) return false;
-    const match = /^("?)sep=([^\w"\x80-\xff])\1$/i.exec(buffer.toString('latin1', start, stop));
-    if (match) this.#scanner.delimiter = match[2]!.charCodeAt(0);
-    return match !== null;
   }
 
   /** Called at a sound record, which it leaves scanned. False when more input is needed first. */
@@ -175,11 +129,11 @@ export class CsvReader implements TextReader {
     const { count } = this.#scanner;
     if (this.#excerpt) {
       this.#width = this.#widths.ofExcerpt(count);
-    } else if (last && this.#records.next === end && this.#headerFields === 0) {
+    } else if (last && this.#records.next === end && this.#head.fields === 0) {
       this.#width = this.#widths.ofOne(count, this.#hasSplitValue(source.buffer));
     } else {
       const samples = this.#sample(source, end, last);
-      this.#width = samples && this.#widths.ofMany(samples, this.#headerFields);
+      this.#width = samples && this.#widths.ofMany(samples, this.#head.fields);
     }
     return this.#width !== undefined;
   }
@@ -209,16 +163,6 @@ export class CsvReader implements TextReader {
     return this.#splits.find(buffer, this.#layout.width) !== undefined;
   }
 
-  #isHeader(buffer: Buffer): boolean {
-    const scanner = this.#scanner;
-    const index = this.#layout.primary?.index ?? 0;
-    // A time has digits, so this spares nearly every record the strings that a closer look needs.
-    for (let at = scanner.spans[3 * index]!; at < scanner.spans[3 * index + 1]!; at++) {
-      if (buffer[at]! >= 0x30 && buffer[at]! <= 0x39) return false;
-    }
-    return this.#layout.looksLikeHeader(scanner.texts(buffer));
-  }
-
   #take(source: Bytes, found: Found): void {
     const scanner = this.#scanner;
     const causes = this.#causes;
@@ -238,7 +182,7 @@ export class CsvReader implements TextReader {
       this.#reject(buffer, 'syntax', causes.textAfterQuote(source, start, stop, scanner));
     } else if (scanner.count !== this.#width!.fields) {
       this.#reject(buffer, 'syntax', causes.wrongWidth(source, start, scanner, this.#width!));
-    } else if (this.#headerChecks > 0 && this.#headerChecks-- && this.#isHeader(buffer)) {
+    } else if (this.#headerChecks > 0 && this.#headerChecks-- && this.#head.isHeader(buffer)) {
       const fields = scanner.texts(buffer);
       this.#reject(buffer, 'syntax', causes.header(fields, this.#line, scanner.delimiter));
     } else {
