@@ -46,6 +46,8 @@ export interface Place {
   element(index: number): Place;
   /** Hands over a decoded value: to the sink, and to the places inside. */
   put(value: Value): void;
+  /** The sinks that a value here reaches: by itself or, if it is `put` whole, by its parts too. */
+  feeds(whole: boolean): Sink[];
 }
 
 /** Turns records into rows: `begin`, the fields, then `end` or `cancel`. */

@@ -174,6 +174,50 @@ test('odd CSV among sound records is left to the general path', async () => {
   }
 });
 
+test('a zero as the delimiter does not lead past the end of the text', async () => {
+  await runTransform(transformDocument(UNTIMED), '{"v":"what another table left in the input"}\n');
+  const document = csvTransform({ a: 'string', b: 'string', ...UNTIMED });
+  const text = ['sep=\0', 'a\0a', 'b\0b', 'c\0c', 'd\0d', 'e'].join('\n');
+  const { rows, rejects } = await runTransform(document, text);
+  assert.deepEqual([rows.map(({ b }) => b), rejects.length], [['a', 'b', 'c', 'd'], 1]);
+});
+
+const JOINED = {
+  format_details: {
+    flattening: { active: true, map_flattening_strategy: { left: '_', right: '' } },
+  },
+};
+
+test('of two JSON fields that flatten to one name, the later counts', async () => {
+  // Only the plain number can be staged.
+  const [nested, flat] = ['"a":{"b":"1"}', '"a_b":2'];
+  const records = [[flat], [nested, flat], [flat, nested], [nested], [nested, flat]];
+  const texts = records.map((members) => `{${members.join(',')}}`);
+  const from = (pointer) => ({ type: 'string', source: { from_json_pointers: [pointer] } });
+  for (const others of [{}, { a: 'string' }, { twin: from('/a/b') }]) {
+    const document = transformDocument({ a_b: 'int32', ...others, ...UNTIMED }, JOINED);
+    for (const messages of [texts, texts.join('\n')]) {
+      const { rows } = await runTransform(document, messages);
+      assert.deepEqual(
+        rows.map(({ a_b }) => a_b),
+        [2, 2, 1, 1, 2],
+      );
+    }
+  }
+});
+
+test('of two Avro fields that flatten to one name, the later counts', async () => {
+  const map = { name: 'a', type: { type: 'map', values: 'string' } };
+  const flat = { name: 'a_b', type: 'string' };
+  const messages = [[flat], [map, flat], [flat, map], [map, flat]].map((fields) => {
+    const schema = { type: 'record', name: 'Twice', fields };
+    const bytes = avsc.Type.forSchema(schema).toBuffer({ a: { b: 'map' }, a_b: 'flat' });
+    return framed(registry.register('twice', schema), bytes);
+  });
+  const { rows } = await decode({ a_b: 'string' }, [...messages, ...messages], JOINED);
+  assert.equal(rows.map(({ a_b }) => a_b).join(' '), 'flat flat map flat flat flat map flat');
+});
+
 test('Avro messages with damaged bytes among sound ones are left to the general path', async () => {
   const fields = Object.entries({
     s: ['null', 'string'],

@@ -13,6 +13,7 @@ const NOWHERE: Place = {
   member: () => NOWHERE,
   element: () => NOWHERE,
   put: () => {},
+  feeds: () => [],
 };
 
 /** Stands in for a transform's rows, and keeps whole records: so the real readers find them. */

@@ -71,7 +71,8 @@ export class JsonLessons implements Lessons, JsonTeacher {
   }
 
   #learn(place: Place): number {
-    if (this.isFull) return 0;
+    // A container that has a sink is built and `put` whole.
+    if (this.isFull || !this.#stages.claim(place, place.sink !== undefined)) return 0;
     const facts =
       ((this.#places.push(place) - 1) << map.FLAG_BITS) |
       (place.sink ? map.WANTED : 0) |

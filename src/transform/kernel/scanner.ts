@@ -1,6 +1,6 @@
 import type { Bytes } from '../../columns/bytes.ts';
 import { FAILED } from '../ascii.ts';
-import type { Rows } from '../contracts.ts';
+import type { Rows, Sink } from '../contracts.ts';
 import type { Messages, Reject } from '../input.ts';
 import { sharedKernel } from './instance.ts';
 import * as map from './memory-map.ts';
@@ -40,6 +40,7 @@ export class RunScanner<L extends Lessons> {
   readonly #kernel = sharedKernel();
   readonly #rows: Rows;
   readonly #teach: (stages: Stages) => L;
+  readonly #contested = new Set<Sink>();
   #taught: { readonly stages: Stages; readonly lessons: L } | undefined;
   /** The part of the current text that has been copied to the kernel. */
   #loadedFrom = 0;
@@ -95,8 +96,8 @@ export class RunScanner<L extends Lessons> {
 
   #lessons(): L {
     this.#kernel.makeRoom();
-    if (!this.#taught?.stages.exist || this.#taught.lessons.isFull) {
-      const stages = new Stages(this.#kernel);
+    if (!this.#taught?.stages.usable || this.#taught.lessons.isFull) {
+      const stages = new Stages(this.#kernel, this.#contested);
       this.#taught = { stages, lessons: this.#teach(stages) };
     }
     return this.#taught.lessons;

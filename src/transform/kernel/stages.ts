@@ -1,5 +1,5 @@
 import type { BytesColumn } from '../../columns/bytes-column.ts';
-import type { Rows, Sink, Staging } from '../contracts.ts';
+import type { Place, Rows, Sink, Staging } from '../contracts.ts';
 import type { Kernel } from './instance.ts';
 import * as map from './memory-map.ts';
 
@@ -10,20 +10,41 @@ export class Stages {
   /** By the numbers that the kernel knows them by. */
   readonly #sinks: Sink[] = [];
   readonly #addresses = new Map<Sink, number>();
+  /** The first place that was found to feed each sink. */
+  readonly #claims = new Map<Sink, Place>();
+  readonly #contested: Set<Sink>;
+  #spoiled = false;
 
-  constructor(kernel: Kernel) {
+  /** `contested` outlives the stages, and gathers the sinks that must do without one. */
+  constructor(kernel: Kernel, contested: Set<Sink>) {
     this.kernel = kernel;
     this.#generation = kernel.generation;
+    this.#contested = contested;
   }
 
-  /** False once the kernel has forgotten them. */
-  get exist(): boolean {
-    return this.#generation === this.kernel.generation;
+  /** False once the kernel has forgotten them, or a claim has failed. */
+  get usable(): boolean {
+    return this.#generation === this.kernel.generation && !this.#spoiled;
   }
 
-  /** Places that feed one column share its stage. 0 when there is none. */
+  /**
+   * Flattening can give two places one name, and then the later value counts. Stages are copied
+   * before the tape is read, whatever their order, so such a column has none. False when it has
+   * been given one already: the record must be declined.
+   */
+  claim(place: Place, whole: boolean): boolean {
+    for (const sink of place.feeds(whole)) {
+      if (!this.#claims.has(sink)) this.#claims.set(sink, place);
+      if (this.#claims.get(sink) === place) continue;
+      this.#contested.add(sink);
+      this.#spoiled ||= this.#addresses.has(sink);
+    }
+    return !this.#spoiled;
+  }
+
+  /** 0 when the sink has no stage. */
   addressFor(sink: Sink | undefined): number {
-    if (sink?.staging === undefined) return 0;
+    if (sink?.staging === undefined || this.#contested.has(sink)) return 0;
     if (!this.#addresses.has(sink)) {
       const number = this.#sinks.push(sink) - 1;
       this.#addresses.set(sink, this.kernel.exports.createStage(number, ...encode(sink.staging)));

@@ -114,6 +114,7 @@ export class AvroLessons implements Lessons {
     }
     const isStaged = STAGED.has(type.typeName) && schema.isPlain(type);
     if (isStaged && !place.sink) return this.#measure(type);
+    this.#failed = !this.#stages.claim(place, !isStaged);
     const target = this.#targets.push(valueStep(schema, type, place)) - 1;
     if (!isStaged) return this.#parent(map.AVRO_RECORD, [this.#measure(type)], target);
     return this.#step(PRIMITIVES[type.typeName]!, target, this.#stages.addressFor(place.sink));

@@ -21,6 +21,11 @@ export class Wanted {
       return parent.children.get(step)!;
     }, this);
   }
+
+  /** Its own, and those of every path below it. */
+  allSinks(): Sink[] {
+    return [...this.sinks, ...[...this.children.values()].flatMap((child) => child.allSinks())];
+  }
 }
 
 export interface Mapping {
@@ -91,6 +96,14 @@ class RecordPlace implements Place {
     }
   }
 
+  feeds(whole: boolean): Sink[] {
+    if (!whole) return this.#paths.flatMap((path) => path.sinks);
+    const flattened = (['maps', 'slices'] as const).flatMap((kind) =>
+      this.#wantedParts(this.#strategy(kind)),
+    );
+    return [...this.#paths, ...flattened].flatMap((path) => path.allSinks());
+  }
+
   #makeChild(key: string | number, strategy: FlatteningStrategy | undefined): Place {
     const step = String(key);
     const paths = this.#paths.flatMap((path) => path.children.get(step) ?? []);
@@ -123,10 +136,18 @@ class RecordPlace implements Place {
 
   #wantsFlattened(strategy: FlatteningStrategy | undefined): boolean {
     if (strategy === undefined) return false;
-    if (this.#tree.catchAll !== undefined) return true;
+    return this.#tree.catchAll !== undefined || this.#wantedParts(strategy).length > 0;
+  }
+
+  /** The fields that parts of a container here may be flattened to. */
+  #wantedParts(strategy: FlatteningStrategy | undefined): Wanted[] {
+    if (strategy === undefined) return [];
     const prefix = this.#field!.name + strategy.left;
-    for (const name of this.#tree.wanted.children.keys()) if (name.startsWith(prefix)) return true;
-    return false;
+    const parts: Wanted[] = [];
+    for (const [name, wanted] of this.#tree.wanted.children) {
+      if (name.startsWith(prefix)) parts.push(wanted);
+    }
+    return parts;
   }
 
   #catchAll(): Sink[] {
