@@ -1,4 +1,4 @@
-// When to stop looking for repeats among a column's strings. The JSON kernel reads this file too.
+// When to stop looking for repeats among a column's strings. The kernel reads this file too.
 
 /** From this many distinct values on, it stops if over three in four have been new. */
 export const JUDGED_FROM_ENTRIES = 4096;

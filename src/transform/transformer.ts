@@ -4,10 +4,9 @@ import type { Batch } from '../columns/batch.ts';
 import { Bytes } from '../columns/bytes.ts';
 import { MIB } from '../units.ts';
 import { ChunkReader } from './compression/chunk-reader.ts';
-import { looksCompressed } from './compression/sniff.ts';
 import type { TextReader } from './contracts.ts';
 import { CsvReader } from './csv/reader.ts';
-import { expand, expandStream } from './expand.ts';
+import { expand, expandStream, looksPlain } from './expand.ts';
 import { BadInput, TooMuchAtOnce } from './fault.ts';
 import { headOf, isPlainText } from './files.ts';
 import { finishPiece } from './finish.ts';
@@ -20,7 +19,7 @@ import type { RegistryDecoder } from './registry/decoder.ts';
 import type { Piece } from './rows/piece.ts';
 import { RowWriter } from './rows/writer.ts';
 import { TextWindow, type TextSource } from './text-window.ts';
-import { needsDecoding, toUtf8, toUtf8Stream } from './text/decode.ts';
+import { toUtf8, toUtf8Stream } from './text/decode.ts';
 
 const MAX_SLICE_BYTES = 512 * 1024;
 // A call to the script process costs a millisecond, and a query several, whatever their size. So
@@ -150,11 +149,8 @@ export class Transformer {
 
   /** A short message of plain UTF-8. False when it needs `#readMessage`. */
   #readInPlace(bytes: Bytes, start: number, end: number, context: InputContext): boolean {
-    const { buffer } = bytes;
     const asItIs =
-      this.#expectsPlainText(context) &&
-      (context.plain ||
-        !(looksCompressed(buffer, start, end) || needsDecoding(buffer, start, end)));
+      this.#expectsPlainText(context) && (context.plain || looksPlain(bytes.buffer, start, end));
     if (!asItIs || end - start > this.#sliceBytes) return false;
     this.#reader.open(context.excerpt === true);
     this.#reader.read(bytes, start, end, true);

@@ -1,5 +1,5 @@
 import { constants, zstdCompressSync } from 'node:zlib';
-import { Bytes } from '../../columns/bytes.ts';
+import { asBuffer, Bytes } from '../../columns/bytes.ts';
 import { MIB } from '../../units.ts';
 import { instantiate, type WasmMemory } from '../../wasm.ts';
 
@@ -95,9 +95,9 @@ export class Encoder {
   }
 
   /** Copies an array in. */
-  load({ buffer, byteOffset, byteLength }: ArrayBufferView): Address {
-    const address = this.loops.allocate(byteLength);
-    this.bytes.buffer.set(new Uint8Array(buffer, byteOffset, byteLength), address);
+  load(array: ArrayBufferView): Address {
+    const address = this.loops.allocate(array.byteLength);
+    this.bytes.buffer.set(asBuffer(array), address);
     return address;
   }
 

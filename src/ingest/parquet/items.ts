@@ -1,4 +1,5 @@
 // Takes chosen values out of a column, and into the encoder's memory.
+import { asBuffer } from '../../columns/bytes.ts';
 import type { Address, Encoder } from './encoder.ts';
 
 // Copying a span whole is so much faster than picking from it that some waste is fine.
@@ -45,11 +46,7 @@ export function gather(
 ): Address {
   const { address, count, start, end } = items;
   if (!isDense(items)) return pick(encoder, column, width, items);
-  const span = new Uint8Array(
-    column.buffer,
-    column.byteOffset + start * width,
-    (end - start) * width,
-  );
+  const span = asBuffer(column).subarray(start * width, end * width);
   return encoder.loops.gather(encoder.load(span), start, width, address, count);
 }
 

@@ -1,13 +1,12 @@
 import type { Bytes } from '../../columns/bytes.ts';
 import type { CsvFormat } from '../../schema/types.ts';
 import { SPACE } from '../ascii.ts';
-import { looksCompressed } from '../compression/sniff.ts';
 import type { Sink } from '../contracts.ts';
+import { looksPlain } from '../expand.ts';
 import type { Kernel } from '../kernel/instance.ts';
 import { MAX_TARGETS, UNWANTED } from '../kernel/memory-map.ts';
 import type { Lessons } from '../kernel/scanner.ts';
 import type { Stages } from '../kernel/stages.ts';
-import { needsDecoding } from '../text/decode.ts';
 import type { Layout } from './layout.ts';
 
 const NONE = -1;
@@ -38,8 +37,7 @@ export class CsvLessons implements Lessons {
   /** A message may start with a header, which only its lack of a time gives away to the kernel. */
   rootOf({ buffer }: Bytes, start: number, end: number): number {
     if (this.#format.skipHead > 0 || this.#timeField === NONE) return 0;
-    const isPlain = !looksCompressed(buffer, start, end) && !needsDecoding(buffer, start, end);
-    return isPlain ? this.#root : 0;
+    return looksPlain(buffer, start, end) ? this.#root : 0;
   }
 
   /** A message all of whose records have the declared width leaves no doubt that it is right. */

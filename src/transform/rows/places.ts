@@ -99,7 +99,7 @@ class RecordPlace implements Place {
   feeds(whole: boolean): Sink[] {
     if (!whole) return this.#paths.flatMap((path) => path.sinks);
     const flattened = (['maps', 'slices'] as const).flatMap((kind) =>
-      this.#wantedParts(this.#strategy(kind)),
+      Array.from(this.#wantedParts(this.#strategy(kind))),
     );
     return [...this.#paths, ...flattened].flatMap((path) => path.allSinks());
   }
@@ -136,18 +136,15 @@ class RecordPlace implements Place {
 
   #wantsFlattened(strategy: FlatteningStrategy | undefined): boolean {
     if (strategy === undefined) return false;
-    return this.#tree.catchAll !== undefined || this.#wantedParts(strategy).length > 0;
+    return this.#tree.catchAll !== undefined || !this.#wantedParts(strategy).next().done;
   }
 
   /** The fields that parts of a container here may be flattened to. */
-  #wantedParts(strategy: FlatteningStrategy | undefined): Wanted[] {
-    if (strategy === undefined) return [];
+  *#wantedParts(strategy: FlatteningStrategy | undefined): Generator<Wanted> {
+    if (strategy === undefined) return;
     const prefix = this.#field!.name + strategy.left;
-    const parts: Wanted[] = [];
-    for (const [name, wanted] of this.#tree.wanted.children) {
-      if (name.startsWith(prefix)) parts.push(wanted);
-    }
-    return parts;
+    const { children } = this.#tree.wanted;
+    for (const name of children.keys()) if (name.startsWith(prefix)) yield children.get(name)!;
   }
 
   #catchAll(): Sink[] {

@@ -9,7 +9,7 @@ import {
   COMMA,
 } from '../../../ascii';
 import { DOT, LINE_FEED, LOWER_E, LOWER_U, MINUS, OPEN_BRACE, OPEN_BRACKET } from '../../../ascii';
-import { PLUS, QUOTE, SPACE, TAB, ZERO } from '../../../ascii';
+import { LOWER_F, PLUS, QUOTE, SPACE, TAB, ZERO } from '../../../ascii';
 import { countLine } from '../run';
 import { byteAt, FAILED, isDigit, skipMultibyte } from '../text';
 import { shortEscape, unitAt } from './escapes';
@@ -18,7 +18,6 @@ import { shortEscape, unitAt } from './escapes';
 export const TRUE: u32 = 0x65757274;
 export const NULL: u32 = 0x6c6c756e;
 const ALSE: u32 = 0x65736c61;
-const LOWER_F = 0x66;
 
 /** Whether the last string had an escape. */
 export let escaped = false;
