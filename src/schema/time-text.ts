@@ -1,7 +1,7 @@
 import type { Cursor } from './cursor.ts';
 import { quoted } from './problems.ts';
 
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/;
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[+-]\d\d:\d\d))?$/;
 
 /** Epoch milliseconds of a date, or of a time with its offset; undefined for any other text. */
 export function parseTime(text: string): number | undefined {

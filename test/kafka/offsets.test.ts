@@ -185,6 +185,7 @@ describe('offsets', needsRealKafka, () => {
       assert.deepEqual(await kafka.committed(events.groupId, events.topic), [offset], place);
     }
     assert.equal(jsonLines((await reset('3', '--dry-run')).stdout)[0].to, 3);
+    assert.equal(jsonLines((await reset('2026-01-15T06:30+02:00', '--dry-run')).stdout)[0].to, 5);
     const refusals = [
       [['11'], /no offset 11: .* runs from 2 to 10/],
       [['2026-01-15T06:30:00'], /a time with its zone/],

@@ -31,7 +31,8 @@ export function define(command: Command): void {
 function parseTarget(text: string): ResetTarget {
   if (text === 'earliest' || text === 'latest') return text;
   if (/^\d{1,15}$/.test(text)) return { offset: Number(text) };
-  const timeMs = parseTime(text);
+  // Unlike a document, the flag may leave out the seconds.
+  const timeMs = parseTime(text.replace(/(T\d\d:\d\d)(?=[Z+-])/, '$1:00'));
   if (timeMs !== undefined && timeMs >= 0) return { timeMs };
   throw new InvalidArgumentError(
     'Give earliest, latest, an offset, or a time with its zone, such as 2026-03-01T08:00:00Z.',
